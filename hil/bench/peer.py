@@ -19,10 +19,11 @@ from bcvm.hil.bench.measure import BCVM, Ratio, cost_of, cost_of_run, summed_pea
 from bcvm.hil.record.folder import RunFolder
 from bcvm.hil.record.telemetry import TelemetryReader
 from bcvm.hil.rig.linking import SETTING
-from bcvm.hil.scenario.load import load
+from bcvm.hil.scenario.load import load, shipped
 
 SCENARIO = "bench_wheels"
-_TARGETS = {"lockstep": 20.0, "fused": 60.0}
+BARE = shipped("peers")["bare"]
+_TARGETS = {"lockstep": 25.0, "fused": 60.0}
 _LINKED = {SETTING: "always"}  # as a long flight is, though this one is too short to repay it
 _AGREEMENT = 1e-9  # of each signal's peak; a command one cycle late gives about 1e-3
 

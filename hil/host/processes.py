@@ -1,4 +1,4 @@
-"""Child Python processes that cannot outlive their parent."""
+"""Child Python processes. None outlives its parent, unless it is started detached."""
 
 import contextlib
 import ctypes
@@ -9,6 +9,7 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -19,6 +20,10 @@ _PR_SET_PDEATHSIG = 1
 _START = (
     "import json, sys; line = open(int(sys.argv[2])); sys.path[:] = json.loads(line.readline());"
     "from bcvm.hil.host.processes import serve; serve(sys.argv[1], line)"
+)
+_START_DETACHED = (
+    "import importlib, json, os, sys; os.nice(10); sys.path[:], orders = json.load(sys.stdin);"
+    "importlib.import_module(sys.argv[1]).main(orders)"
 )
 
 
@@ -54,6 +59,26 @@ def start_python(
             while unsent:
                 unsent = unsent[lifeline.write(unsent) :]
         yield child
+
+
+def start_detached(module: str, orders: Any) -> None:
+    """Run `module.main(orders)` to its end at a low priority, unheard. It may not start at all.
+
+    It stays in this session, since Linux weighs priorities only within one.
+    """
+    with contextlib.suppress(OSError), tempfile.TemporaryFile("w+") as given:
+        json.dump([[str(Path(folder).absolute()) for folder in sys.path], orders], given)
+        given.seek(0)
+        child = subprocess.Popen(
+            [sys.executable, "-P", "-c", _START_DETACHED, module],
+            stdin=given,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            cwd="/",
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+            process_group=0,
+        )
+        threading.Thread(target=child.wait, daemon=True).start()
 
 
 def serve(module: str, lifeline: Any) -> None:

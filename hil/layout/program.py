@@ -9,6 +9,7 @@ from bcvm._errors import RigError
 from bcvm.fsw.core.loop import End, Status
 from bcvm.fsw.core.record import WORD_BYTES, Ints
 from bcvm.hil.layout.arena import TABLE
+from bcvm.hil.toolchain.cache import read_object
 from bcvm.hil.toolchain.interpreter import PYTHON, Interpreter
 from bcvm.hil.toolchain.library import Bound, PrivateCopies, bind
 from bcvm.hil.toolchain.loader import ENTRY, CallTable, load
@@ -21,6 +22,11 @@ THREADS = "threads"
 """Calls that each have a thread of their own beside the loop, the highest priority first."""
 TASKS, STATICS = "tasks", "statics"
 """The tasks' table, and one that no listing holds: its call starts their C statics afresh."""
+LINKED = "linked"
+"""Stands in for LOOP from when its code is in the cache. Another process may be linking it."""
+MISFIT = -2
+"""What it returns, having flown nothing, if a word that it takes for constant has changed."""
+_CYCLES_BETWEEN_LOOKS = 20_000
 
 Entry: TypeAlias = tuple[str, list[tuple[str, int, str]]]
 Listing: TypeAlias = dict[str, list[Entry]]
@@ -46,6 +52,10 @@ class _Reload:
 
 class Program:
     def __init__(self, listing: Listing, blocks: Mapping[str, Ints], status: Status) -> None:
+        listing = dict(listing)
+        self._awaited = listing.pop(LINKED)[0] if LINKED in listing else None
+        self.linked_from: int | None = None  # the passes that it ran before
+        self._unlinked_passes = 0
         self._listing, self._blocks, self._status = listing, blocks, status
         self._tables = {name: CallTable(len(calls)) for name, calls in listing.items()}
         self._python = Interpreter(status)
@@ -60,6 +70,7 @@ class Program:
                 self._append(name, key, places)
         self._tasks_in_c.load()
         self._models_in_c.load()
+        self._look_for_link()
 
     def _append(self, name: str, key: str, places: list[tuple[str, int, str]]) -> None:
         if key.startswith(TARGET):
@@ -73,9 +84,15 @@ class Program:
         bound = self._bind(key, places, self._tasks_in_c if name == TASKS else self._models_in_c)
         self._tables[name].append(bound.function, [*addresses, *bound.extra])
 
-    def replace_loop(self, loop: Entry) -> None:
-        self._tables[LOOP] = CallTable(1)
-        self._append(LOOP, *loop)
+    def await_link(self, loop: Entry) -> None:
+        self._awaited = loop
+        self._look_for_link()
+
+    def _look_for_link(self) -> None:
+        if self._awaited and read_object(self._awaited[0]) is not None:
+            self._tables[LINKED] = CallTable(1)
+            self._append(LINKED, *self._awaited)
+            self._awaited, self.linked_from = None, self._unlinked_passes
 
     def _bind(self, key: str, places: list[tuple[str, int, str]], copies: PrivateCopies) -> Bound:
         """A call that stands in two tables is bound once, since it may have a state of its own."""
@@ -103,6 +120,7 @@ class Program:
         return load(key)
 
     def start(self) -> End:
+        self._look_for_link()
         self._models_in_c.start_afresh()
         self._status.calls = len(self._listing[CYCLE])
         for index in range(len(self._listing[START])):
@@ -116,8 +134,18 @@ class Program:
         return [functools.partial(self._tables[THREADS].call, index) for index in range(count)]
 
     def run(self, passes: int) -> End:
-        self._status.passes = passes
-        end = End(self._python.call(self._tables[LOOP], 0))
+        while self._awaited and passes > 0:
+            batch = min(passes, _CYCLES_BETWEEN_LOOKS)
+            if (end := self._loop(batch)) is not End.PAUSED:
+                return end
+            passes, self._unlinked_passes = passes - batch, self._unlinked_passes + batch
+            self._look_for_link()
+        return self._loop(passes)
+
+    def _loop(self, passes: int) -> End:
+        self._status.passes, linked = passes, self._tables.get(LINKED)
+        code = self._python.call(linked, 0) if linked else MISFIT
+        end = End(self._python.call(self._tables[LOOP], 0) if code == MISFIT else code)
         if self._reload.failures:
             raise self._reload.failures.pop()
         return end

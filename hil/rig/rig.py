@@ -28,11 +28,11 @@ from bcvm.hil.formulas.formula_set import FormulaSet, sampled_columns
 from bcvm.hil.host.cores import usable_cores
 from bcvm.hil.layout.arena import Arena, Place, Wired, table, wire
 from bcvm.hil.layout.memory import Memory
-from bcvm.hil.layout.program import CYCLE, LOOP, START, TASKS, THREADS, Listing
+from bcvm.hil.layout.program import CYCLE, LINKED, LOOP, START, TASKS, THREADS, Entry, Listing
 from bcvm.hil.layout.signals import Signal, signals_of
 from bcvm.hil.rig.deadlines import Deadlines, note_arrival, set_deadline
 from bcvm.hil.rig.lane_processes import lane_processes
-from bcvm.hil.rig.linking import linked_loop, repays
+from bcvm.hil.rig.linking import linked_loops, repays
 from bcvm.hil.rig.listing import Tables, compile_tables, listing_of
 from bcvm.hil.rig.mailbox import Mailbox
 from bcvm.hil.rig.mode import Mode
@@ -86,6 +86,7 @@ class Rig:
         missed_jobs: Iterable[tuple[int, int]] = (),
     ) -> None:
         self.scenario, self.mode, settings = scenario, mode, scenario.settings
+        self._loops: dict[str, Entry] = {}
         self.has_stand_in = part is not None or software is not None
         try:
             part = part or plant_of(scenario)
@@ -198,8 +199,9 @@ class Rig:
                 check_words(self.scenario.settings.faults, self.target.plan)
             except KeyProblem as error:
                 raise self.scenario.refuse(error.dotted_key, error.problem) from None
-        for tables in self.processes.values() if self._links() else ():
-            linked_loop(tables, self.arenas)
+        if self._links() and not self._loops:
+            loops = linked_loops(self.processes.values(), self.arenas)
+            self._loops = dict(zip(self.processes, loops, strict=True))
 
     def _links(self) -> bool:
         """A cycle that waits for the clock, a socket or Python would gain nothing."""
@@ -208,9 +210,8 @@ class Rig:
         return not (waits or alone) and repays(self.scenario.settings.cycles)
 
     def listing(self, process: str) -> Listing:
-        tables = self.processes[process]
-        loop = {LOOP: [linked_loop(tables, self.arenas)]} if self._links() else {}
-        return listing_of(tables) | loop
+        linked = {LINKED: [self._loops[process]]} if self._loops else {}
+        return listing_of(self.processes[process]) | linked
 
     def side_of(self, process: str) -> Side:
         """Whose loop a process runs."""

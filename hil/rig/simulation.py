@@ -12,7 +12,7 @@ from bcvm.hil.fmi.failure import with_fmu_failure
 from bcvm.hil.layout.memory import Memory
 from bcvm.hil.layout.program import Program
 from bcvm.hil.rig.event_log import Event, EventReader
-from bcvm.hil.rig.linking import linked_loop
+from bcvm.hil.rig.linking import linked_loops
 from bcvm.hil.rig.outcome import Outcome, conclude
 from bcvm.hil.rig.rig import Rig
 from bcvm.hil.rig.row_queue import RowQueue, Taken, take_rows
@@ -45,9 +45,14 @@ class Simulation:
     def start(self) -> None:
         self.end = self._program.start()
 
-    def link(self) -> None:
-        """Fly from now on with the cycle linked into one function, which is quicker."""
-        self._program.replace_loop(linked_loop(self.rig.processes["fused"], self.rig.arenas))
+    def link(self, wait: bool = False) -> None:
+        """Have the cycle linked into one function, and change over once that is done."""
+        (loop,) = linked_loops([self.rig.processes["fused"]], self.rig.arenas, wait)
+        self._program.await_link(loop)
+
+    @property
+    def is_linked(self) -> bool:
+        return self._program.linked_from is not None
 
     def state_in(self, memory: Memory) -> list[Ints]:
         rig = self.rig

@@ -77,12 +77,14 @@ def opening_summary(rig: Rig) -> dict[str, Any]:
 def final_summary(rig: Rig, memory: Memory, outcome: Outcome) -> dict[str, Any]:
     upsets, memory = upsets_summary(rig, memory), rig.as_voted(memory)
     queue = memory.read(rig.queue, RowQueue)
-    granted = memory.read(next(iter(rig.handshakes.values())), Handshake).granted
+    handshakes = [memory.read(place, Handshake) for place in rig.handshakes.values()]
+    granted, linked = handshakes[0].granted, [it.linked_from for it in handshakes]
     return opening_summary(rig) | {
         **outcome.verdict.as_json(),
         "non_finite": outcome.non_finite and vars(outcome.non_finite),
         "cycles": outcome.cycles,
         "loop_seconds": outcome.loop_seconds,
+        "linked_from_cycle": max(linked) if min(linked) >= 0 else None,
         "digest": outcome.digest,
         "metrics": outcome.metrics,
         "requirements": {name: summary_of(check) for name, check in outcome.requirements.items()},

@@ -22,6 +22,7 @@ class Handshake(Record):
     ended: int
     end: End
     granted: Granted
+    linked_from: int = -1
 
 
 def main(orders: dict[str, Any]) -> None:
@@ -41,5 +42,6 @@ def main(orders: dict[str, Any]) -> None:
     while not handshake.go:
         time.sleep(_POLL_S)
     handshake.end = program.start() or program.run(FOREVER)
+    handshake.linked_from = -1 if program.linked_from is None else program.linked_from
     handshake.ended = 1
     os.write(orders["bell"], b"!")

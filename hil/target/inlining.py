@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from bcvm._errors import RigError
-from bcvm.hil.toolchain.build import Unit
 from bcvm.hil.toolchain.cache import cache_folder
 from bcvm.hil.toolchain.portable import calling, read_portable
 
@@ -32,13 +31,13 @@ def call_table(name: str, bodies: Sequence[str], memory: str = "") -> str:
 
 
 def unit_text(
-    unit: Unit, symbol: str, fixed: Sequence[Sequence[int] | None], attributes: str = ""
+    key: str, symbol: str, fixed: Sequence[Sequence[int] | None], attributes: str = ""
 ) -> str:
     """A function's portable text, with `i64 symbol(ptr, ...)` around it.
 
     `fixed` has the words of each argument that is compiled in, and None for each that is taken.
     """
-    if (portable := read_portable(unit.key)) is None:
+    if (portable := read_portable(key)) is None:
         raise RigError(f"compiled code vanished from {cache_folder()}. Delete that folder.")
     name, text = portable
     words = {n: given for n, given in enumerate(fixed) if given is not None}

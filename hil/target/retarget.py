@@ -84,7 +84,7 @@ def function_module(
 ) -> Any:
     """A module that exports only the function of `unit_text`."""
     is_service = role_of(unit.function) == "service"
-    text = unit_text(unit, symbol, fixed, "align 8" if is_service else "noalias align 8")
+    text = unit_text(unit.key, symbol, fixed, "align 8" if is_service else "noalias align 8")
     module = parse(with_dwarf(_as_on_the_host(text, processor), unit.function, symbol), processor)
     keep_only(module, [symbol])
     # A service folds with its constants only once inlined. On SPARC, nested calls would trap.

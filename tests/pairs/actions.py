@@ -114,7 +114,7 @@ def coverage(case):
 @action("linked")
 def linked(case):
     simulation = Simulation(Rig(load(case.file)))
-    simulation.link()
+    simulation.link(wait=True)
     return _of(simulation.run())
 
 
@@ -153,7 +153,7 @@ def kept_rig(case, changes=None, link=False):
         builds, run = cache.full_builds, dict(zip(KEYS, values, strict=True), faults=faults)
         simulation = cache.ready(cache.prepare(run, "run"))
         if link and not builds:
-            simulation.link()
+            simulation.link(wait=True)
         simulation.start()
         outcome = simulation.run()
     assert cache.full_builds == builds

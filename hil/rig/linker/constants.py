@@ -1,6 +1,6 @@
 """The words of a rig that nothing writes once its memory is laid out. A link compiles them in."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import TypeAlias
 
 from bcvm.fsw.bus.frame import carry, seal
@@ -51,6 +51,8 @@ def _fixed_places(call: Wired, memory: Memory) -> Iterator[Place]:
     places = call.arguments
     for argument, *fields in (name.split(".") for name in _FIXED.get(call.function, ())):
         yield field_of(places[argument], *fields)
+    if call.function is run_monitors:
+        yield from (places["count"], places["forms"])
     if call.function is dispatch:
         lists = memory.read(places["row"], Row).watched
         yield Place(places["row"].arena, lists.outputs_at, lists.sensed_at - lists.outputs_at)
@@ -64,10 +66,9 @@ def compiled_in(call: Wired, memory: Memory) -> Arguments:
     return {"count": tuple(count.tolist()), "forms": forms_of(forms)}
 
 
-def constants_of(calls: Iterable[Wired], memory: Memory) -> Constants:
+def constants_of(call: Wired, memory: Memory) -> Constants:
     return {
         (place.arena, offset * WORD_BYTES): word
-        for call in calls
         for place in _fixed_places(call, memory)
         for offset, word in enumerate(memory.words(place).tolist(), place.offset)
     }

@@ -4,26 +4,32 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from bcvm.fsw.core.loop import End, Status
 from bcvm.fsw.core.record import fields_of
-from bcvm.fsw.core.task import RESTART, Function
+from bcvm.fsw.core.task import RESTART
 from bcvm.fsw.executive.dispatch import dispatch
 from bcvm.fsw.executive.release import Timer
 from bcvm.hil.layout.arena import TABLE, Place, Wired, table
 from bcvm.hil.layout.memory import Memory
-from bcvm.hil.layout.program import CYCLE, LOOP
-from bcvm.hil.rig.linker.constants import Arguments, compiled_in
+from bcvm.hil.layout.program import CYCLE, LOOP, MISFIT
+from bcvm.hil.rig.linker.constants import Arguments, compiled_in, constants_of
 from bcvm.hil.rig.linker.frame_checks import Shortcut, shortcut_for
 from bcvm.hil.target.inlining import call_table, constant
 from bcvm.hil.toolchain.build import unit_of
+from bcvm.hil.toolchain.cache import read_object
+from bcvm.hil.toolchain.footprint import read_footprint
 from bcvm.hil.toolchain.ports import runner_of
-from bcvm.hil.toolchain.reach import reach_of
 
 _SELDOM = "!prof !0"
+_MOST_INLINED_BYTES = 2**15  # of code, and of stack
 
 
-def _is_inlined(function: Function) -> bool:
-    """Users' code is called through its table instead, so that an edit needs no new link."""
-    helpers = () if runner_of(function) else reach_of(function).functions
-    return bool(helpers) and all(helper.__module__.startswith("bcvm.") for helper in helpers)
+def _is_inlined(call: Wired) -> bool:
+    """A large function would only slow the link, so it is called through its table."""
+    if runner_of(call.function):
+        return False
+    key = unit_of(call.function, call.kinds).key
+    if not (code := read_object(key)) or not (footprint := read_footprint(key)):
+        return False
+    return max(len(code), footprint.stack_bytes) <= _MOST_INLINED_BYTES
 
 
 def _base(place: Place) -> str:
@@ -40,7 +46,9 @@ class CycleText:
         self._lines: list[str] = []
         self._failures: list[str] = []
         self._bases: dict[str, Place] = {}
-        self.inlined: list[tuple[str, Wired]] = []
+        self.inlined: dict[str, Wired] = {}
+        self.shortcuts: list[Wired] = []
+        self.constants: dict[tuple[str, int], int] = {}
         self.compiled_in: dict[str, Arguments] = {}
         self._write_loop()
         self.bases = [(p.arena, 0, p.name * (p.arena == TABLE)) for p in self._bases.values()]
@@ -57,7 +65,8 @@ class CycleText:
 
     def _unit(self, call: Wired, pointers: Mapping[str, str]) -> str:
         """The instruction that calls it."""
-        self.inlined.append((key := unit_of(call.function, call.kinds).key, call))
+        self.inlined[key := unit_of(call.function, call.kinds).key] = call
+        self.constants |= constants_of(call, self._memory)
         fixed = self.compiled_in[key] = compiled_in(call, self._memory)
         passed = ", ".join(f"ptr {at}" for name, at in pointers.items() if name not in fixed)
         return f"call i64 @unit.{key}({passed})"
@@ -85,9 +94,9 @@ class CycleText:
 
     def _call(self, n: int, call: Wired) -> str:
         if call.function is not dispatch:
-            return self._inline(call) if _is_inlined(call.function) else self._invoke(CYCLE, n)
+            return self._inline(call) if _is_inlined(call) else self._invoke(CYCLE, n)
         task = self._by_table[call.arguments["task"].name][call.arguments["task"].offset]
-        entry = {"task": self._task_table(n, task)} if _is_inlined(task.function) else {}
+        entry = {"task": self._task_table(n, task)} if _is_inlined(task) else {}
         return self._inline(call, timer="@untimed", **entry)
 
     def _branch(self, value: str, nonzero: str, zero: str) -> None:
@@ -104,6 +113,7 @@ class CycleText:
         self._failures.append(f"[{code}, %{label}]")
 
     def _write_receiver(self, n: int, shortcut: Shortcut) -> None:
+        self.shortcuts += [*shortcut.guards, shortcut.accept]
         for step, guard in enumerate(shortcut.guards):
             self._branch(self._inline(guard), f"check{n}", f"guard{n}.{step}")
             self._lines.append(f"guard{n}.{step}:")
@@ -165,8 +175,19 @@ class CycleText:
         paused:
             ret i64 {End.PAUSED.value}""")
 
+    def _checking_constants(self) -> Iterator[str]:
+        """A campaign writes each run into the memory of the last, and may change one."""
+        yield "%fits0 = and i1 true, true"
+        for n, ((arena, at), word) in enumerate(self.constants.items()):
+            yield f"""%at{n} = getelementptr i8, ptr %arena.{arena}, i64 {at}
+                %word{n} = load i64, ptr %at{n}
+                %same{n} = icmp eq i64 %word{n}, {word}
+                %fits{n + 1} = and i1 %fits{n}, %same{n}"""
+        yield f"br i1 %fits{len(self.constants)}, label %fly, label %misfit"
+        yield f"misfit:\nret i64 {MISFIT}\nfly:"
+
     def _module(self) -> Iterator[str]:
-        for key, call in dict(self.inlined).items():
+        for key, call in self.inlined.items():
             taken = ["ptr"] * (len(call.places) - len(self.compiled_in[key]))
             yield f"declare i64 @unit.{key}({', '.join(taken)})"
         yield from self._tables
@@ -176,5 +197,6 @@ class CycleText:
         yield "}\ndefine i64 @ENTRY(ptr %list) nounwind {"
         for n, base in enumerate(self._bases):
             yield f"%p{n} = getelementptr ptr, ptr %list, i64 {n}\n{base} = load ptr, ptr %p{n}"
+        yield from self._checking_constants()
         yield f"%code = call i64 @cycles({passed})\nret i64 %code\n}}"
         yield '!0 = !{!"branch_weights", i32 1, i32 1000}'

@@ -2,22 +2,28 @@
 
 import functools
 import re
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
-from bcvm.fsw.core.task import role_of
-from bcvm.hil.layout.arena import Wired
-from bcvm.hil.rig.linker.constants import Arguments, Constants
-from bcvm.hil.rig.linker.cycle_text import CycleText
+from bcvm.hil.rig.linker.constants import Constants
 from bcvm.hil.target.inlining import inline_helpers, keep_only, unit_text
 from bcvm.hil.target.retarget import unrolling_tables
 from bcvm.hil.toolchain import cache
-from bcvm.hil.toolchain.build import unit_of
 
 _CYCLE_TEXT = re.compile(r"^define [^\n]*@cycles\(.*?^}", re.M | re.S)
 _ADDRESS = re.compile(
     r"^ *(%\S+) = getelementptr [a-z ]*i8, ptr %arena\.(\w+), i64 (\d+)$", re.MULTILINE
 )
 _LOAD = re.compile(r"= load i64, ptr (%[^\s,]+),.*")
+
+
+class Inlined(NamedTuple):
+    is_service: bool
+    fixed: Sequence[Sequence[int] | None]  # the words of each argument that is compiled in
+
+    @property
+    def reads_constants(self) -> bool:
+        return self.is_service and not any(self.fixed)
 
 
 @functools.cache
@@ -52,22 +58,17 @@ def _optimise(module: Any, level: int, unroll: bool = False, vectorise: bool = F
     passes.getModulePassManager().run(module, passes)
 
 
-def _is_service(call: Wired) -> bool:
-    return role_of(call.function) == "service"
-
-
-def _unit(key: str, call: Wired, fixed: Arguments) -> Any:
+def _unit(key: str, unit: Inlined) -> Any:
     """A module that exports only this function, with its helpers inlined."""
-    symbol, unit = f"unit.{key}", unit_of(call.function, call.kinds)
-    words = [fixed.get(name) for name in call.arguments]
-    module = _parse(unit_text(unit, symbol, words, "" if _is_service(call) else "noalias"))
+    symbol = f"unit.{key}"
+    module = _parse(unit_text(key, symbol, unit.fixed, "" if unit.is_service else "noalias"))
     keep_only(module, [symbol])
     inline_helpers(module)
     module.get_function(symbol).add_function_attribute("alwaysinline")
-    if _is_service(call) and not fixed:  # its loops stay as written until their lengths are known
+    if unit.reads_constants:  # its loops stay as written until their lengths are known
         _optimise(module, 1)
     else:
-        with unrolling_tables(bool(fixed)):
+        with unrolling_tables(any(unit.fixed)):
             _optimise(module, 3, unroll=True)
     return module
 
@@ -87,20 +88,18 @@ def _with_constants(module: Any, constants: Constants) -> Any:
     return _parse(_CYCLE_TEXT.sub(replaced, str(module)))
 
 
-def emit_cycle(cycle: CycleText, constants: Constants, symbol: str) -> bytes:
+def emit_cycle(text: str, units: Mapping[str, Inlined], constants: Constants, symbol: str) -> bytes:
     """The services go in first, since only they read the constants."""
-    units, arguments = dict(cycle.inlined), cycle.compiled_in
-    early = [key for key, call in units.items() if _is_service(call) and not arguments[key]]
-    module = _parse(cycle.text.replace("@ENTRY", f"@{symbol}"))
-    for key in early:
-        module.link_in(_unit(key, units.pop(key), {}))
+    module = _parse(text)
+    for key in (key for key, unit in units.items() if unit.reads_constants):
+        module.link_in(_unit(key, units[key]))
     keep_only(module, [symbol, "cycles"])
     _optimise(module, 1)
     # Constant lengths let loops unroll, and only then are the lists that they walk read in place.
     _optimise(module := _with_constants(module, constants), 3, unroll=True)
     module = _with_constants(module, constants)
-    for key, call in units.items():
-        module.link_in(_unit(key, call, arguments[key]))
+    for key in (key for key, unit in units.items() if not unit.reads_constants):
+        module.link_in(_unit(key, units[key]))
     keep_only(module, [symbol])
     _optimise(module, 2, unroll=True, vectorise=True)
     return bytes(_machine().emit_object(module))

@@ -1,18 +1,29 @@
 """A linked cycle must fly exactly as the plain loop does."""
 
+import json
+import random
+import shutil
+import uuid
+from unittest import mock
+
 import numpy as np
 import pytest
 
 from bcvm._errors import InputError
 from bcvm.fsw.executive.release import Timing
-from bcvm.hil.layout.program import CYCLE, LOOP
+from bcvm.fsw.executive.row import Row
+from bcvm.hil.bench.peer import BARE
+from bcvm.hil.layout.program import CYCLE, LINKED
+from bcvm.hil.rig import linking
+from bcvm.hil.rig.linker import requests
 from bcvm.hil.rig.linker.frame_checks import shortcut_for
 from bcvm.hil.rig.linking import LEAST_CYCLES, SETTING, repays
 from bcvm.hil.rig.mode import Mode
 from bcvm.hil.rig.rig import Rig
 from bcvm.hil.rig.simulation import Simulation
 from bcvm.hil.scenario.load import load
-from tests.command import bcvm, summary_of
+from bcvm.hil.toolchain.cache import read_object
+from tests.command import bcvm, summary_of, wait_until
 
 FAULTS = [
     {"kind": "nan", "target": "accelerometer", "start_s": 1, "duration_s": 0.2},
@@ -61,7 +72,8 @@ def assert_same_memory(plain, linked):
 
 def pair_of(scenario, **options):
     plain, linked = (Simulation(Rig(scenario, **options), start=False) for _ in range(2))
-    linked.link()
+    linked.link(wait=True)
+    assert linked.is_linked and not plain.is_linked
     return plain, linked
 
 
@@ -108,16 +120,15 @@ def test_a_linked_flight_times_its_tasks_as_often_as_the_plain_loop():
 
 
 @pytest.mark.extended
-def test_a_crash_names_its_task_and_an_edit_keeps_the_link(tmp_path, monkeypatch):
+def test_a_crash_names_its_task_and_an_edit_is_linked_anew(tmp_path, monkeypatch):
     monkeypatch.setenv(SETTING, "always")
     loops = []
     for step, cycle in ((1, 3), (2, 2)):
         (law := tmp_path / f"law{step}.py").write_text(LAW.format(step=step))
         rig = Rig(load("bench_wheels", {"tasks.walk.code": f"{law}:walk"}))
         assert f"in task 'walk', at cycle {cycle}" in Simulation(rig).run().problems[0]
-        loops.append(rig.listing("fused")[LOOP])
-    monkeypatch.setenv(SETTING, "never")
-    assert loops[0] == loops[1] != rig.listing("fused")[LOOP]
+        loops.append(rig.listing("fused")[LINKED])
+    assert loops[0] != loops[1]
 
 
 @pytest.mark.extended
@@ -127,3 +138,50 @@ def test_linked_processes_give_the_digest_of_the_plain_loop(tmp_path, mode):
     options = ("--mode", mode.value, "--set", "duration_s=100", "--no-report", "--out", tmp_path)
     bcvm("run", "bench_wheels", *options, env={SETTING: "always"})
     assert summary_of(tmp_path)["digest"] == digest
+
+
+def test_a_flight_changes_over_when_its_link_arrives_and_keeps_its_digest(monkeypatch):
+    asked = []
+    monkeypatch.setattr(linking, "start_detached", lambda module, orders: asked.append(orders))
+    monkeypatch.setattr(linking, "_requested", set())
+    monkeypatch.setattr(linking, "_linker_source", lambda: [uuid.uuid4().bytes])  # so not cached
+    scenario = load(BARE)
+    simulation = Simulation(Rig(scenario))
+    assert simulation.step(12_345) and not simulation.is_linked
+
+    (request,) = json.loads(json.dumps(asked))[0]["links"]
+    requests.carry_out(request, wait=True)
+    outcome = simulation.run()
+    assert simulation.is_linked and outcome.passed
+    monkeypatch.setenv(SETTING, "never")
+    assert outcome.digest == Simulation(Rig(scenario)).run().digest
+
+
+def test_a_link_stands_aside_when_a_word_that_it_compiled_in_has_changed():
+    delayed = load("lander", {"bus.command_delay_cycles": 1})
+    pair = pair_of(delayed, timed_cycles=0, reloads_faults=True)
+    for simulation in pair:
+        simulation.memory.read(simulation.rig.computer.rows[-1], Row).every = 7
+        simulation.start()
+        simulation.run()
+    assert_same_memory(*pair)
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize("mode", [Mode.FUSED, Mode.LOCKSTEP])
+def test_the_first_run_waits_for_no_link_and_the_second_has_it_from_cycle_0(tmp_path, mode):
+    shutil.copytree(BARE.parent, tmp_path, dirs_exist_ok=True)
+    law, gain = tmp_path / "law.py", 0.005 + 1e-4 * random.SystemRandom().random()  # so not cached
+    law.write_text(law.read_text().replace("0.005", repr(gain)))
+    options = (tmp_path / BARE.name, "--mode", mode.value, "--no-report", "--out")
+    bcvm("run", *options, tmp_path / "first", env={SETTING: ""})
+    first = summary_of(tmp_path / "first")
+    assert first["passed"] and first["linked_from_cycle"] is None
+
+    with mock.patch.object(linking, "start_detached"):
+        (rig := Rig(load(tmp_path / BARE.name), mode)).compile()
+    keys = [rig.listing(process)[LINKED][0][0] for process in rig.processes]
+    wait_until(lambda: all(map(read_object, keys)), patience_s=600)
+    bcvm("run", *options, tmp_path / "second", env={SETTING: ""})
+    second = summary_of(tmp_path / "second")
+    assert (second["linked_from_cycle"], second["digest"]) == (0, first["digest"])
