@@ -18,12 +18,14 @@ from bcvm._errors import RigError
 from bcvm.fsw.core.record import WORD_BYTES, size_of
 from bcvm.hil.campaign.identity import code_of
 from bcvm.hil.campaign.plan import CampaignPlan
-from bcvm.hil.campaign.worker import Heartbeat, map_heartbeat, unflown
+from bcvm.hil.campaign.worker import Heartbeat, main, map_heartbeat, unflown
 from bcvm.hil.fmi.plan import read_text
+from bcvm.hil.host.forking import can_fork, fork
 from bcvm.hil.host.processes import start_python
 from bcvm.hil.rig.process_group import death_of
 from bcvm.hil.scenario.tree import Tree
 
+_LABEL = "bcvm-campaign"
 _LOOK_MS = 100
 _START_UP_S = 60.0
 _LONGEST_CREDIT_S = 0.25  # a longer gap between looks means that this process was held up
@@ -47,28 +49,34 @@ class Worker:
     """One process and the batches that it owes.
 
     A run in which the process is lost is flown again by a new one, since the cause may have been
-    outside it. If that is lost too, the run is a failure.
+    outside it. If that is lost too, the run is a failure. With `forks`, the first process is a copy
+    of this one, where that is safe. A replacement never is, in case the copy was at fault.
     """
 
-    def __init__(self, orders: Mapping[str, Any]) -> None:
+    def __init__(self, orders: Mapping[str, Any], forks: bool = False) -> None:
         self._orders, self._stack = orders, contextlib.ExitStack()
         self.owed: deque[Tree] = deque()
         self._suspect, self._idle_deaths = -1, 0
-        self._start()
+        self._start(forks and can_fork())
 
-    def _start(self) -> None:
+    def _start(self, forks: bool = False) -> None:
         self._line, theirs = map(self._stack.enter_context, socket.socketpair())
         with theirs, tempfile.TemporaryFile() as page:
             page.truncate(size_of(Heartbeat) * WORD_BYTES)
             self._heartbeat = map_heartbeat(page.fileno())
             files = {"line": theirs.fileno(), "heartbeat": page.fileno()}
-            self._process = self._stack.enter_context(
-                start_python(
-                    "bcvm.hil.campaign.worker",
-                    {**self._orders, **files},
-                    os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-                    files=list(files.values()),
-                    label="bcvm-campaign",
+            orders = json.loads(json.dumps({**self._orders, **files}))  # as a new process gets them
+            self._process = (
+                self._stack.enter_context(fork(lambda: main(orders), _LABEL))
+                if forks
+                else self._stack.enter_context(
+                    start_python(
+                        main.__module__,
+                        orders,
+                        os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+                        files=list(files.values()),
+                        label=_LABEL,
+                    )
                 )
             )
         self._surroundings, self._campaigns = _surroundings(self._orders), 1
@@ -190,12 +198,15 @@ def fly_locally(
     """Answers as they come, and None now and then. `next_batch` is told the number of workers.
 
     Starting a worker costs more than a small campaign, so those that `stay` serve the next one.
+    The others are forked from the command's process, which has loaded all that they need.
     """
+    forks = not stay
     stay &= threading.current_thread() is threading.main_thread()
     workers: list[Worker] = []
     with contextlib.ExitStack() as stack:
         while len(workers) < count:
-            worker = _staying.pop() if (stayed := stay and bool(_staying)) else Worker(orders)
+            stayed = stay and bool(_staying)
+            worker = _staying.pop() if stayed else Worker(orders, forks)
             stack.callback(worker.close)
             if not stayed or worker.takes(orders):
                 workers.append(worker)

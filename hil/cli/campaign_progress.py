@@ -22,7 +22,7 @@ from bcvm.hil.coverage.files import PAGE
 from bcvm.hil.report.wording import counted
 from bcvm.hil.verdict import Verdict
 
-_LOG_EVERY_S = 10.0
+_LOG_EVERY_S, _DRAW_EVERY_S = 10.0, 0.25
 _WORST_RUNS = 3
 
 
@@ -34,11 +34,12 @@ class _Bar(Watcher):
         self._show_compiling = self._compiling.enter_context(terminal.compile_progress())
         columns = (progress.BarColumn(30), progress.TextColumn("{task.description}", markup=False))
         self._bar = progress.Progress(
-            *columns, console=terminal.err, transient=True, refresh_per_second=4
-        )
+            *columns, console=terminal.err, transient=True, auto_refresh=False
+        )  # with no thread to refresh it, the workers can be forked
         self._stack, self._task = stack, self._bar.add_task("Starting the workers")
         self._first: tuple[float, int] | None = None
         self._runs, self._resumed, self._logged = 0, 0, time.monotonic()
+        self._drawn = 0.0
 
     def compiling(self, done: int, total: int) -> None:
         self._show_compiling(done, total)
@@ -68,6 +69,9 @@ class _Bar(Watcher):
             left = datetime.timedelta(seconds=round((self._runs - done) / rate))
             text += f", {rate:,.1f} runs/s, {left} left"
         self._bar.update(self._task, completed=done, total=self._runs, description=text)
+        if terminal.err.is_terminal and now - self._drawn > _DRAW_EVERY_S:
+            self._drawn = now
+            self._bar.refresh()
         if not terminal.err.is_terminal and now - self._logged > _LOG_EVERY_S:
             self._logged = now
             terminal.say(text, console=terminal.err)

@@ -16,6 +16,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+REAPER = "bcvm-reaper"
+"""The name of a thread that only waits for a process to end."""
 _PR_SET_PDEATHSIG = 1
 _START = (
     "import json, sys; line = open(int(sys.argv[2])); sys.path[:] = json.loads(line.readline());"
@@ -78,13 +80,18 @@ def start_detached(module: str, orders: Any) -> None:
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
             process_group=0,
         )
-        threading.Thread(target=child.wait, daemon=True).start()
+        threading.Thread(target=child.wait, name=REAPER, daemon=True).start()
+
+
+def die_with_parent() -> None:
+    """Also ends a child that is stopped, or holds the interpreter."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
 def serve(module: str, lifeline: Any) -> None:
     """The child's side of `start_python`."""
-    if sys.platform == "linux":  # also ends a child that is stopped, or holds the interpreter
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    die_with_parent()
     line = lifeline.readline()
     if not line.endswith("\n"):  # the parent died while giving its orders
         os._exit(1)
