@@ -1,12 +1,10 @@
 """Moves rows and events from a run's memory to its folder, outside the cycle."""
 
 import contextlib
+import json
 import math
 import time
 from collections.abc import Iterable, Mapping
-from typing import Any
-
-import structlog
 
 from bcvm._errors import RigError
 from bcvm.hil.layout.memory import Memory
@@ -34,23 +32,18 @@ class Recorder:
         self._events = AppendFile(folder.events)
         self._written_at = time.monotonic()
         self._seen = self._written_at, 0
-        sink: Any = self._events
-        self._log = structlog.wrap_logger(
-            structlog.BytesLogger(sink),
-            [
-                structlog.processors.add_log_level,
-                structlog.processors.JSONRenderer(allow_nan=False),
-                _to_bytes,
-            ],
-            wrapper_class=structlog.make_filtering_bound_logger(0),
-        )
         text = f"{rig.scenario.name} in {rig.mode.value} mode"
-        self._log.info("run_started", source="rig", cycle=0, time_s=0.0, text=text, pids=pids)
+        self._log("info", "run_started", source="rig", cycle=0, time_s=0.0, text=text, pids=pids)
+
+    def _log(self, level: str, event: str, **facts: object) -> None:
+        line = json.dumps(facts | {"event": event, "level": level}, allow_nan=False, default=repr)
+        self._events.write(f"{line}\n".encode())
 
     def note(self, events: Iterable[Event]) -> None:
         for event in events:
             self._unseen.append(event)
-            getattr(self._log, event.level)(
+            self._log(
+                event.level,
                 event.name,
                 source=event.source,
                 cycle=event.cycle,
@@ -90,13 +83,10 @@ class Recorder:
         return ""
 
     def close(self, outcome: Outcome) -> None:
-        log = self._log.info if outcome.passed else self._log.error
+        level = "info" if outcome.passed else "error"
         text = "; ".join([outcome.status, *outcome.problems])
         with contextlib.suppress(RigError):
-            log("run_ended", source="rig", cycle=outcome.cycles, text=text, passed=outcome.passed)
+            facts = {"cycle": outcome.cycles, "text": text, "passed": outcome.passed}
+            self._log(level, "run_ended", source="rig", **facts)
         self._telemetry.close()
         self._events.close()
-
-
-def _to_bytes(logger: Any, method: str, line: Any) -> bytes:
-    return str(line).encode()

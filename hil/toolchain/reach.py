@@ -29,9 +29,10 @@ from bcvm.hil.toolchain.attributes import (
     is_library,
     names_among,
 )
+from bcvm.hil.toolchain.form_cache import source_forms
 from bcvm.hil.toolchain.globals_used import codes_in, dotted_globals, lines_in, possible_attributes
 from bcvm.hil.toolchain.ports import ports_of
-from bcvm.hil.toolchain.source_form import source_form, source_lines
+from bcvm.hil.toolchain.source_form import source_lines
 
 _PLAIN = (int, float, complex, str, bytes, range, slice, NoneType, EllipsisType, np.dtype)
 _DATA = (*_PLAIN, tuple, np.ndarray, np.generic)
@@ -87,9 +88,9 @@ class Reach:
     @functools.cached_property
     def source_digest(self) -> str:
         """Of the source and the constants: the same on any Python, and in any file."""
-        pairs = zip(self.functions, self._lines, strict=True)
-        forms = [source_form(function.__code__, lines) for function, lines in pairs]
-        return hashlib.sha256(ascii(forms).encode() + self._values.digest()).hexdigest()
+        codes = [function.__code__ for function in self.functions]
+        forms = source_forms(list(zip(codes, self._lines, strict=True)))
+        return hashlib.sha256(forms + self._values.digest()).hexdigest()
 
     def _note(self, *facts: object) -> None:
         self._values.update(ascii(facts).encode())

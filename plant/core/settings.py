@@ -25,7 +25,12 @@ class Settings(BaseModel):
     """A table of a scenario. Unknown keys, wrong types and non-finite numbers are refused."""
 
     model_config = ConfigDict(
-        extra="forbid", strict=True, allow_inf_nan=False, frozen=True, validate_default=True
+        extra="forbid",
+        strict=True,
+        allow_inf_nan=False,
+        frozen=True,
+        validate_default=True,
+        defer_build=True,  # a scenario uses few of the tables
     )
 
 

@@ -13,7 +13,9 @@ import pytest
 
 import bcvm
 from bcvm.hil.toolchain.cache import claim
+from bcvm.hil.toolchain.form_cache import source_forms
 from bcvm.hil.toolchain.reach import Reach
+from bcvm.hil.toolchain.source_form import source_form
 from bcvm.hil.toolchain.sources import import_source
 from tests import command
 
@@ -229,3 +231,11 @@ def test_the_cache_works_on_a_file_system_without_locks(monkeypatch, number):
 def test_a_function_that_another_process_compiles_is_left_to_it():
     with claim("taken", wait=False) as first, claim("taken", wait=False) as second:
         assert (first, second) == (True, False)
+
+
+def test_a_cached_form_is_that_of_the_source_as_it_now_is():
+    """Python folds both products to one bytecode, so only their source tells them apart."""
+    for product in ("2.0 * 3.0", "3.0 * 2.0", "2.0 * 3.0"):
+        lines = ["def f():\n", f"    return {product}\n"]
+        code = compile("".join(lines), "law.py", "exec").co_consts[0]
+        assert source_forms([(code, lines)]) == ascii([source_form(code, lines)]).encode()
