@@ -44,7 +44,7 @@ class LinearPlant:
     at_s: float
     """The start of the cycle that was linearised."""
     states: tuple[str, ...]
-    """Those that the inputs move and the outputs show, in the order of the matrices."""
+    """A name for each row of `a`. Find a state by its name: the order may change in any release."""
     inputs: tuple[str, ...]
     """A column's name for each input."""
     outputs: tuple[str, ...]

@@ -11,6 +11,7 @@ from bcvm.hil.rig.vehicle import plant_of
 from bcvm.hil.scenario.load import Loaded
 from bcvm.plant.integration.steps import StepControl
 
+FORMAT = 1
 REFINEMENT = 4
 
 
@@ -29,7 +30,8 @@ class StepCheck:
 
     def as_json(self) -> dict[str, Any]:
         metrics = {name: moved.as_json("value", "finer") for name, moved in self.metrics.items()}
-        return {"passed": self.passed, "refinement": REFINEMENT, **vars(self), "metrics": metrics}
+        verdict = {"format": FORMAT, "passed": self.passed, "refinement": REFINEMENT}
+        return {**verdict, **vars(self), "metrics": metrics}
 
 
 def _fly(scenario: Loaded, refinement: int) -> tuple[Outcome, int] | None:

@@ -204,7 +204,7 @@ def test_cutting_a_shipped_vehicles_steps_does_not_change_its_flight(tmp_path, b
 
 @pytest.mark.extended
 def test_the_manuals_ball_bounces_seven_times_and_later_chatters(tmp_path):
-    for name, text in files_in("guides/own-vehicle.md").items():
+    for name, text in files_in("reference/events.md").items():
         (tmp_path / name).write_text(text)
     assert bcvm.run(tmp_path / "ball.toml").passed
     assert "'floor' chatters, 12.85" in str(bcvm.run(tmp_path / "ball.toml", {"duration_s": 20}))

@@ -26,7 +26,7 @@ def build(project):
 def as_source(project):
     """The example in the manual."""
     for name in ("law.c", "in_c.toml"):
-        project.write(name, files_in("guides/own-code.md")[name])
+        project.write(name, files_in("reference/c-tasks.md")[name])
     return project.folder / "in_c.toml"
 
 

@@ -14,7 +14,7 @@ BODY_KG_M2 = INERTIA_KG_M2 - 0.002  # the free wheel stays behind
 
 @pytest.fixture
 def manual(project, monkeypatch):
-    for name, text in files_in("guides/own-models.md").items():
+    for name, text in (files_in("guides/own-models.md") | files_in("reference/models.md")).items():
         project.write(name, text)
     monkeypatch.chdir(project.folder)
     return project
