@@ -19,11 +19,14 @@ from bcvm.hil.toolchain.build import Progress
 _MOST_LEVELS = 6
 
 
+def _is_real(value: Any) -> bool:
+    return isinstance(value[0] if value and isinstance(value, list) else value, float)
+
+
 def _distinct(values: list[Any]) -> list[Any]:
     """Real numbers do not change which code flies, so two of them are enough."""
     distinct = list({repr(value): value for value in values}.values())
-    first = distinct[0][0] if distinct[0] and isinstance(distinct[0], list) else distinct[0]
-    return distinct[: 2 if isinstance(first, float) else _MOST_LEVELS]
+    return distinct[: 2 if _is_real(distinct[0]) else _MOST_LEVELS]
 
 
 def _same(rig: Rig, other: Rig) -> bool:
@@ -44,6 +47,9 @@ def _try_key(plan: CampaignPlan, key: str, values: list[Any], origin: str) -> li
             rigs.append(_rig(plan, {key: value}, origin))
         except InputError as refusal:
             refusals.append(refusal)
+        else:
+            if _is_real(values[0]) and not _same(rigs[-1], plan.rig):
+                break  # the key is sound, and has an effect
     path = split_key(key)
     known = value_at(plan.base.tree, path[:-1]) is not None and path[0] not in ("base", "vehicle")
     known &= path[2:3] not in (("parameters",), ("initial",))  # the model knows nothing of these

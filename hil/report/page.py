@@ -168,6 +168,8 @@ def page(title: str, *body: object, scripts: Sequence[str] = (), plots: bool = T
         tag("title", title),
         tag("style", asset("page.css")),
     ]
-    sources = [Html(get_plotlyjs()), *map(asset, ("page.js", *scripts))] if plots else []
-    content = tag("body", join([tag("main", join(body)), *(tag("script", s) for s in sources)]))
-    return f'<!doctype html>\n<html lang="en">{tag("head", join(head))}{content}</html>\n'
+    sources = [get_plotlyjs(), *map(asset, ("page.js", *scripts))] if plots else []
+    start = f'<!doctype html>\n<html lang="en">{tag("head", join(head))}<body>'
+    # Joined once, since each copy of plotly's megabytes takes a noticeable time.
+    pieces = [piece for source in sources for piece in ("\n<script>", source, "</script>")]
+    return "".join([start, tag("main", join(body)), *pieces, "</body></html>\n"])

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import os
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -32,15 +33,15 @@ def fingerprint(facts: object) -> str:
 def bcvm_source() -> str:
     """Of bcvm's own source and data."""
     root = Path(__file__).parents[2]
-    found = [*root.glob("*.py"), *(p for name in _PACKAGES for p in (root / name).rglob("*"))]
-    names = sorted(path.relative_to(root).parts for path in found if path.suffix in (".py", ".csv"))
-    return fingerprint(
-        [
-            hashlib.sha256(root.joinpath(*parts).read_bytes()).digest()
-            for parts in names
-            if not (parts[0] == "hil" and parts[1] in _PRESENTATION)
-        ]
-    )
+    files = [(path.name,) for path in root.glob("*.py")]
+    for package in _PACKAGES:
+        for folder, inner, names in os.walk(root / package):
+            parts = Path(folder).parts[len(root.parts) :]
+            skipped = ("__pycache__", *(_PRESENTATION if parts == ("hil",) else ()))
+            inner[:] = [name for name in inner if name not in skipped]
+            files += [(*parts, name) for name in names if name.endswith((".py", ".csv"))]
+    contents = (Path(root, *parts).read_bytes() for parts in sorted(files))
+    return fingerprint([hashlib.sha256(content).digest() for content in contents])
 
 
 def _code_of(calls: Iterable[Wired]) -> str:
