@@ -20,7 +20,7 @@ def compare(
     ],
     out: options.Out = None,
 ) -> None:
-    """Lay runs over each other: what differs in them, and where they first part."""
+    """Lay runs over each other: what differs in them, and from what time."""
     from bcvm.hil.cli import terminal
     from bcvm.hil.cli.records import warn_of_lost_rows
     from bcvm.hil.record.folder import check_unused, make_folder, write_whole

@@ -1,4 +1,4 @@
-"""Runs laid over each other: what differs in their scenarios and results, and where they part."""
+"""Runs laid over each other: what differs in their scenarios and results, and from when."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
@@ -129,7 +129,7 @@ class Comparison:
         if found.agreed_s is not None:
             before = f"They last agree at {found.agreed_s:.9g} s."
         return (
-            f"{pair} first part at {at_s:.9g} s, in {', '.join(names[:_MOST_NAMED])}{more}."
+            f"{pair} first differ at {at_s:.9g} s, in {', '.join(names[:_MOST_NAMED])}{more}."
             f" {before} They differ in {len(found.differences):,} of the {found.columns:,} columns"
             f" that they share, over {found.rows:,} shared rows."
         )
@@ -155,7 +155,7 @@ class Comparison:
                 names = [item.column for item in found.differences if item.first_s == at_s]
                 # A fault's own flag says that the runs differ, but not how.
                 columns = by_unit(run, sorted(names, key=lambda n: n.startswith("uplink.")))[0]
-                line = Line(at_s, f"first part, {at_s:.9g} s")
+                line = Line(at_s, f"first differ, {at_s:.9g} s")
                 yield Panel(f"Where {run.label} parts", columns[:_MOST_PLOTTED], times=[line])
 
     def _table(self, heading: str, rows: Sequence[Row], otherwise: str) -> Html:
@@ -193,7 +193,7 @@ class Comparison:
             page.tag("h1", f"Comparison of {title}"),
             page.section("Runs", page.table(headers, runs, text_columns=4)),
             page.section(
-                "Where they first part", *(self._divergence_html(*p) for p in self.divergences)
+                "Where they first differ", *(self._divergence_html(*p) for p in self.divergences)
             ),
             page.section(
                 "What differs in their scenarios",

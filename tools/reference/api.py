@@ -92,8 +92,15 @@ def _members(kind: type) -> Iterator[str]:
     yield from _table(("Member", "Meaning"), rows)
 
 
+def _public_base(kind: type) -> str:
+    """A private class in between is no part of the interface."""
+    public = {name for it in public_modules() for name in importlib.import_module(it).__all__}
+    bases = kind.__mro__[1:]
+    return next(b.__name__ for b in bases if b.__name__ in public or "bcvm" not in b.__module__)
+
+
 def _class(kind: type) -> Iterator[str]:
-    base = kind.__mro__[1].__name__
+    base = _public_base(kind)
     if kind is bcvm.Flight or kind is bcvm.Shape:  # the others are returned, or built by field
         yield f"```text\n{_signature(vars(kind)['__init__'], kind.__name__)}\n```"
     elif base not in ("object", "Record"):

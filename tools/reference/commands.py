@@ -25,7 +25,10 @@ def _row(parameter: Any) -> str:
 
 def _sections(command: Any, path: str) -> Iterator[str]:
     yield f"## {path}"
-    yield inspect.cleandoc(command.help or "")
+    text, _, example = inspect.cleandoc(command.help or "").partition("\n\n\b\n")
+    yield text
+    if example:
+        yield f"```toml\n{example}\n```"
     if rows := [_row(parameter) for parameter in command.params if not parameter.hidden]:
         yield "\n".join(["| Argument | Default | Meaning |", "|---|---|---|", *rows])
     for name, inner in sorted(getattr(command, "commands", {}).items()):

@@ -30,7 +30,7 @@ def test_one_bit_in_one_row_is_found_though_the_page_is_thinned(tmp_path):
     )
     onsets = [(item.column, item.first_s, item.largest) for item in found.differences]
     assert onsets == [("s.x_m", 1234.5, 2.0**-52), ("s.late", 2000.0, 2.0)]
-    assert "first part at 1234.5 s, in s.x_m. They last agree at 1234.4 s" in text
+    assert "first differ at 1234.5 s, in s.x_m. They last agree at 1234.4 s" in text
 
 
 def test_runs_of_different_rate_thinning_and_length_are_matched_by_time(tmp_path):
@@ -87,8 +87,8 @@ def test_only_the_keys_and_metrics_that_differ_are_listed(tmp_path):
 def test_a_folder_of_the_first_release_compares_with_another_vehicle(tmp_path, capsys):
     other = write_run(tmp_path / "other", {"truth.altitude_m": np.full(4, 2500.0)})
     compare([shutil.copytree(STORED / "run", tmp_path / "old"), other.path], tmp_path / "out")
-    assert "old and other first part at 0.1 s, in truth.altitude_m" in capsys.readouterr().out
-    assert "Where they first part" in (tmp_path / "out/report.html").read_text()
+    assert "old and other first differ at 0.1 s, in truth.altitude_m" in capsys.readouterr().out
+    assert "Where they first differ" in (tmp_path / "out/report.html").read_text()
 
 
 def test_neither_compare_nor_report_runs_the_users_code(tmp_path):
