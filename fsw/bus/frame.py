@@ -16,6 +16,7 @@ from bcvm.fsw.core.record import Ints, Message, Record, fields_of, size_of
 from bcvm.fsw.core.task import Words, service
 
 _KEY_STEP, _MIX = signed(0x9E3779B97F4A7C15), signed(0xD6E8FEB86659FD93)
+_BLOCK_WORDS = 32  # written out whole, since a 64-bit loop counter is dear on a 32-bit processor
 
 
 class Header(Message):
@@ -50,6 +51,17 @@ def checksum_of(words: Ints) -> int:
 def _checksum_of_bytes(data: bytes) -> int:
     words: Any = memoryview(data).cast("q")
     return checksum(words, len(words))
+
+
+def are_equal(a: Words, b: Words, count: int) -> bool:
+    """Bit for bit."""
+    odd_bits, in_blocks = 0, count & -_BLOCK_WORDS
+    for first in range(0, in_blocks, _BLOCK_WORDS):
+        for index in range(_BLOCK_WORDS):
+            odd_bits |= a[first + index] ^ b[first + index]
+    for index in range(in_blocks, count):
+        odd_bits |= a[index] ^ b[index]
+    return bool(odd_bits == 0)
 
 
 def chain(digest: int, check: int) -> int:

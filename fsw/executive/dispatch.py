@@ -4,7 +4,7 @@ from bcvm.fsw.core.clock import wall_ns
 from bcvm.fsw.core.events import emit, event
 from bcvm.fsw.core.histogram import tally
 from bcvm.fsw.core.machine import invoke, invoke_on
-from bcvm.fsw.core.task import Calls, Words, service
+from bcvm.fsw.core.task import Calls, Words, seldom, service
 from bcvm.fsw.executive.context import Context
 from bcvm.fsw.executive.counted import HUGE, run_counted
 from bcvm.fsw.executive.fault_hooks import admit, trap
@@ -13,6 +13,7 @@ from bcvm.fsw.executive.non_finite import note_non_finite, sum_is_finite
 from bcvm.fsw.executive.processor import Processor
 from bcvm.fsw.executive.release import Timer, Timing
 from bcvm.fsw.executive.row import Row, is_due, reschedule
+from bcvm.fsw.executive.steady import catch_up, note_halt
 from bcvm.fsw.icd.health import Health
 
 BUDGET_OVERRUN = event(
@@ -35,9 +36,28 @@ def _run_timed(row: Row, timing: Timing, context: Context, task: Calls, memory: 
     return code
 
 
+def _takes_turn(row: Row, context: Context, processor: Processor, health: Health) -> bool:
+    if not is_due(row, context.cycle) or processor.halted:
+        return False
+    if not admit(row, processor, health, context.events):
+        return False
+    reschedule(row, context.cycle)
+    return True
+
+
+@seldom
+def _takes_unsteady_turn(row: Row, context: Context, processor: Processor, health: Health) -> bool:
+    if processor.halted:
+        note_halt(processor.steady, row)
+        return False
+    catch_up(row, processor.steady)
+    return _takes_turn(row, context, processor, health)
+
+
 @service
 def dispatch(
     row: Row,
+    every: Words,
     timing: Timing,
     context: Context,
     processor: Processor,
@@ -47,15 +67,19 @@ def dispatch(
     task: Calls,
     memory: Words,
 ) -> int:
-    """A link and the flight library compile `timer` and `task` in, which leaves a direct call.
+    """A link and the flight library compile `every`, `timer` and `task` in, leaving a direct call.
 
     Entry 0 of `task` is the task. Only Timer.COUNTER reads `counter`, and calls entry 1, which is
     `find_huge` on the task's outputs: its processor may have to add floats in software.
     """
     events, timed_by = context.events, timer[0]
-    if not is_due(row, context.cycle) or not admit(row, processor, health, events):
+    if every[0] != 1:
+        if not _takes_turn(row, context, processor, health):
+            return 0
+    elif processor.steady.is_on & ~processor.halted & 1:
+        context.cycle.step_s = context.cycle.period_s
+    elif not _takes_unsteady_turn(row, context, processor, health):
         return 0
-    reschedule(row, context.cycle)
     if timed_by == Timer.COUNTER:
         code = run_counted(row, context, processor, health, task, counter)
         doubtful = invoke(task, 1) & HUGE != 0

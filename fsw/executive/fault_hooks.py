@@ -27,6 +27,8 @@ def judge_modelled(row: Row, processor: Processor, health: Health, events: Event
 
 @seldom
 def _admit_by_the_model(row: Row, processor: Processor, health: Health, events: Events) -> bool:
+    if row.every == 1 and row.hangs | row.modelled_ns:
+        processor.steady.is_disturbed = 1
     if row.hangs:
         row.hangs, processor.stuck, processor.halted = 0, Stuck.HUNG, 1
         return False
@@ -38,9 +40,7 @@ def _admit_by_the_model(row: Row, processor: Processor, health: Health, events: 
 
 
 def admit(row: Row, processor: Processor, health: Health, events: Events) -> bool:
-    """Before a task that is due. Returns whether it runs."""
-    if processor.halted:
-        return False
+    """Before a task that is due, on a processor that has not halted. Returns whether it runs."""
     if row.hangs | row.modelled_ns or row.last_cycle < processor.resumed_cycle:
         return _admit_by_the_model(row, processor, health, events)
     return True

@@ -14,6 +14,7 @@ from bcvm.fsw.core.machine import copy_words, invoke
 from bcvm.fsw.core.record import Metrics, Record
 from bcvm.fsw.core.task import Calls, Words, seldom, service
 from bcvm.fsw.executive.release import Executive, Policy
+from bcvm.fsw.executive.steady import Steady, begin_steady, begin_unsteady
 from bcvm.fsw.icd.health import Alarm, Health
 
 WATCHDOG = event("watchdog", "no command for {0:.0f} cycles: resetting", "warning")
@@ -52,6 +53,7 @@ class LostCycles(Metrics):
 
 class Processor(Record):
     halted: int  # no further task runs in this cycle
+    steady: Steady
     idle: int  # this cycle began halted: down, or still busy with an earlier one
     stuck: Stuck
     traps: int  # an exception stops the processor instead of the run
@@ -111,6 +113,15 @@ def begin_cycle(
     events: Events,
 ) -> None:
     """Before the tasks: decide whether any runs in this cycle."""
+    steady = processor.steady
+    is_down = processor.halted | processor.stuck | processor.reset_asked | processor.rebooting
+    is_behind = processor.backlog_ns | (cycle.count - 1 - steady.begun_cycle)
+    if not is_down | is_behind | steady.is_disturbed:
+        begin_steady(steady, cycle.count)
+        processor.charged_ns = processor.extra_ns
+        processor.idle = processor.own_ns = health.alarms = 0
+        return
+    begin_unsteady(steady, cycle.count)
     if processor.reset_asked:
         processor.reset_asked, processor.stuck = 0, Stuck.NO
         processor.backlog_ns = processor.own_backlog_ns = 0

@@ -5,7 +5,7 @@ lane may share its state with one that is being brought back. Frames lie in a ro
 lane, and `number` is a lane's own, from 1.
 """
 
-from bcvm.fsw.bus.frame import CYCLE_AT, HEADER_WORDS, is_whole, seal_words
+from bcvm.fsw.bus.frame import CYCLE_AT, HEADER_WORDS, are_equal, is_whole, seal_words
 from bcvm.fsw.core.cycle import Cycle
 from bcvm.fsw.core.machine import copy_words, words_from
 from bcvm.fsw.core.record import Record
@@ -25,13 +25,6 @@ class LaneLayout(Record):
     alarms_at: int  # within a command frame, as is the next
     lanes_at: int
     reboot_cycles: int
-
-
-def are_equal(a: Words, b: Words, words: int) -> bool:
-    odd_bits = 0
-    for index in range(words):
-        odd_bits |= a[index] ^ b[index]
-    return bool(odd_bits == 0)
 
 
 def in_service(lanes: Lanes, lane: int) -> bool:
@@ -67,6 +60,7 @@ def obey_voter(
                 words = spans[2 * span + 1]
                 copy_words(words_from(memory, spans[2 * span]), words_from(image, at), words)
                 at += words
+            processor.steady.is_disturbed = 1  # the faults in its rows are still its own
 
 
 @service

@@ -1,6 +1,6 @@
 """Guards on the computer's own memory: its parameters, its commands and its preserved state."""
 
-from bcvm.fsw.bus.frame import checksum
+from bcvm.fsw.bus.frame import are_equal, checksum
 from bcvm.fsw.core.cycle import Cycle
 from bcvm.fsw.core.events import Events, emit, event
 from bcvm.fsw.core.machine import EXPONENT_BITS, copy_words
@@ -15,7 +15,6 @@ PARAMETERS_RESTORED = event(
 COMMAND_WITHHELD = event(
     "command_withheld", "a non-finite command was withheld; restarting", "warning"
 )
-_BLOCK_WORDS = 32  # written out whole, since a 64-bit loop counter is dear on a 32-bit processor
 
 
 class CommandCheck(Record):
@@ -27,13 +26,7 @@ def check_parameters(
     expected: ParameterCheck, parameters: Words, spare: Words, health: Health, events: Events
 ) -> None:
     """Comparing the two copies is quick. When they differ, the checksum says which is right."""
-    difference, in_blocks = 0, expected.words & -_BLOCK_WORDS
-    for first in range(0, in_blocks, _BLOCK_WORDS):
-        for index in range(_BLOCK_WORDS):
-            difference |= parameters[first + index] ^ spare[first + index]
-    for index in range(in_blocks, expected.words):
-        difference |= parameters[index] ^ spare[index]
-    if difference:
+    if not are_equal(parameters, spare, expected.words):
         if checksum(parameters, expected.words) == expected.check:
             copy_words(spare, parameters, expected.words)
         else:

@@ -60,7 +60,7 @@ class Monitor(Record):
     signal: Probe
     against: Probe
     when: Window
-    low: float
+    low: float  # finite, as is the next, so that no NaN or infinity lies between them
     high: float
     persistence: int
     recovery: int
@@ -126,22 +126,23 @@ def _check(form: Monitor, monitor: Monitor, memory: Words, cycle: Cycle) -> int:
         return _UNKNOWN
     # A rate is taken between samples. A frozen signal is frozen whatever its time stamps say.
     now = memory[signal.valid + 1] if check == Check.RATE and signal.valid >= 0 else cycle.count
-    first, span_s = monitor.last_cycle < 0, (now - monitor.last_cycle) * cycle.period_s
-    if span_s <= 0.0:
+    last_cycle, looks_back = monitor.last_cycle, check == Check.RATE or check == Check.FROZEN
+    if looks_back and now <= last_cycle:
         return _UNKNOWN
     monitor.last_cycle, failed, frozen = now, False, True
     for index in range(signal.words):
         value = read(memory, signal, index)
-        before, monitor.last[index] = monitor.last[index], value
-        frozen &= value == before
-        if check == Check.RATE:
-            value = (value - before) / span_s
+        if looks_back:
+            before, monitor.last[index] = monitor.last[index], value
+            frozen &= value == before
+            if check == Check.RATE:
+                value = (value - before) / ((now - last_cycle) * cycle.period_s)
         elif check == Check.RESIDUAL:
             value -= read(memory, form.against, index)
         if not failed:
             monitor.value = value
-            failed = not (math.isfinite(value) and monitor.low <= value <= monitor.high)
-    if first and (check == Check.RATE or check == Check.FROZEN):
+            failed = not monitor.low <= value <= monitor.high
+    if looks_back and last_cycle < 0:
         return _UNKNOWN
     return _FAIL if (frozen if check == Check.FROZEN else failed) else _PASS
 
@@ -177,9 +178,15 @@ def run_monitors(
     and a linked cycle compile those in, so each row becomes just the code of its own check.
     """
     health.alarms |= int(link.silent_cycles > 0) << Alarm.SENSOR_LINK.value
+    alarms = 0
     for index in range(count.monitors):
         form, monitor = record_at(forms, index), record_at(first, index)
-        if not _persist(monitor, _check(form, monitor, memory, cycle)):
+        result = _check(form, monitor, memory, cycle)
+        if result != _FAIL and not monitor.tripped | monitor.streak:
+            continue
+        has_changed = _persist(monitor, result)
+        alarms |= int(monitor.tripped != 0) << (Alarm.FIRST_MONITOR.value + index)
+        if not has_changed:
             continue
         if monitor.trips <= _TRIPS_TOLD:
             told = MONITOR_TRIPPED if monitor.tripped else MONITOR_CLEARED
@@ -189,9 +196,11 @@ def run_monitors(
         if monitor.tripped and form.response == Response.SAFE_MODE and not health.safe_mode:
             health.safe_mode = 1
             emit(events, SAFE_MODE, float(index), 0.0)
+    if not alarms:
+        return
+    health.alarms |= alarms
     for index in range(count.monitors):
         form, monitor = record_at(forms, index), record_at(first, index)
-        if monitor.tripped:
-            health.alarms |= 1 << (Alarm.FIRST_MONITOR.value + index)
-            if form.response == Response.ISOLATE or form.response == Response.SET:
-                memory[form.write_offset] = monitor.write_bits
+        writes = form.response == Response.ISOLATE or form.response == Response.SET
+        if writes and monitor.tripped:
+            memory[form.write_offset] = monitor.write_bits

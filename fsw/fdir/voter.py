@@ -5,14 +5,14 @@ A command needs two lanes that agree. So three lanes mask one that fails, and tw
 
 from typing import Annotated
 
-from bcvm.fsw.bus.frame import CYCLE_AT, Header, is_whole, seal_words, withhold
+from bcvm.fsw.bus.frame import CYCLE_AT, Header, are_equal, is_whole, seal_words, withhold
 from bcvm.fsw.core.cycle import Cycle
 from bcvm.fsw.core.events import Events, emit, event
 from bcvm.fsw.core.machine import copy_words, words_from, words_of
 from bcvm.fsw.core.record import Ints, Record, Shape
 from bcvm.fsw.core.task import Words, seldom, service
 from bcvm.fsw.executive.board import Stepped
-from bcvm.fsw.fdir.lane import LaneLayout, are_equal, in_service
+from bcvm.fsw.fdir.lane import LaneLayout, in_service
 from bcvm.fsw.icd.health import Alarm
 from bcvm.fsw.icd.lanes import MOST_LANES, Lanes, LaneState
 

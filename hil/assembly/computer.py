@@ -32,6 +32,7 @@ from bcvm.fsw.executive.processor import (
 from bcvm.fsw.executive.release import Executive, Policy, Timing, close_cycle, open_cycle
 from bcvm.fsw.executive.row import Row
 from bcvm.fsw.executive.schedule import Slot, Software
+from bcvm.fsw.executive.steady import Steady
 from bcvm.fsw.icd.health import Health, Uplink
 from bcvm.fsw.icd.lanes import first_orders
 from bcvm.hil.assembly.c_statics import Statics, distinct
@@ -88,7 +89,7 @@ class Computer:
             lambda ordered: place_statics(arena, {**ordered, **own}, calls, wiring, settings),
         )
         self.system["processor"] = arena.add(self._processor())
-        self.lost = field_of(self.system["processor"], "lost")
+        self.lost, self.steady = (field_of(self.system["processor"], n) for n in ("lost", "steady"))
         commands = {name: self.places[name] for name in only(Command, devices)}
         guards = place_guards(settings.fdir, arena, self.places, commands, self.parameters)
         self._variables = arena.since(0)  # all that any task writes, but for events and copies
@@ -160,7 +161,13 @@ class Computer:
 
     def _processor(self) -> Processor:
         settings = self._settings
+        always = [slot for slot in self.schedule if slot.every == 1]
+        steady = Steady(
+            is_disturbed=any(slot.offset or slot.modelled_us for slot in always),
+            begun_cycle=max((slot.offset for slot in always), default=0) - 1,
+        )
         return Processor(
+            steady=steady,
             protected=settings.fdir.enabled,
             watchdog_cycles=settings.fdir.watchdog_cycles,
             reboot_cycles=settings.cycle_at(settings.executive.reboot_s),
@@ -247,7 +254,10 @@ class Computer:
         timer = field_of(self.executive, "timed")
         system = self.system | {"memory": self.arena.since(0), "timer": timer, "counter": timer}
         rows = enumerate(zip(self.rows, self.task_timings, strict=True))
-        return [system | {"row": r, "timing": t, "task": table(TASKS, n)} for n, (r, t) in rows]
+        return [
+            system | {"row": r, "every": field_of(r, "every"), "timing": t, "task": table(TASKS, n)}
+            for n, (r, t) in rows
+        ]
 
     def _plan_cycle(self) -> list[Wired]:
         system, jobs = self.system, self.jobs

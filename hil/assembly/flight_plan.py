@@ -90,21 +90,21 @@ class _Calls:
         scans = (self.service(find_huge, floats=at, extent=(words,)) for at, words in floats)
         return Table(((self.tasks[index].call,), tuple(scans)))
 
-    def _argument(self, place: Place) -> Argument:
-        system, words = self._computer.system, self._words[place.offset : place.offset + place.size]
+    def _argument(self, name: str, place: Place) -> Argument:
+        words = self._words[place.offset : place.offset + place.size]
         if place.arena == TABLE:
             return self._task_table(place.offset)
         if place.kind is Timing:
             return None
-        if place == system.get("forms"):
+        if name == "forms":
             return forms_of(words)
-        if place.kind in _NEVER_CHANGED or place == system.get("masks"):
+        if place.kind in _NEVER_CHANGED or name in ("masks", "every"):
             return tuple(words.tolist())
         return place.offset
 
     def of(self, wired: Wired, **given: Argument) -> Call:
         places, given = wired.arguments.items(), _COUNTED | given
-        arguments = (given.get(name) or self._argument(place) for name, place in places)
+        arguments = (given.get(name) or self._argument(name, at) for name, at in places)
         if role_of(wired.function) != "service":
             arguments = (place.offset for _, place in places)
         return Call(unit_of(wired.function, wired.kinds), tuple(arguments))

@@ -1,6 +1,6 @@
 """Turns the scenario's monitors, which name signals, into rows that address memory."""
 
-import math
+import sys
 from collections.abc import Mapping
 
 from bcvm._errors import KeyProblem, suggest
@@ -10,6 +10,8 @@ from bcvm.fsw.fdir.monitors import WIDEST_SIGNAL, Check, Monitor, Probe, Respons
 from bcvm.hil.layout.arena import Place
 from bcvm.hil.layout.signals import Signal, signals_of
 from bcvm.hil.scenario.fdir import Condition, MonitorSettings
+
+_LARGEST = sys.float_info.max
 
 
 class Directory:
@@ -68,8 +70,8 @@ def monitor_from(name: str, settings: MonitorSettings, places: Mapping[str, Plac
         signal = Probe(valid=sensor.offset)
     else:
         signal = directory.probe(settings.signal, f"{where}.signal")
-    high = math.inf if settings.max is None else settings.max
-    low = -math.inf if settings.min is None else settings.min
+    high = _LARGEST if settings.max is None else min(settings.max, _LARGEST)
+    low = -_LARGEST if settings.min is None else max(settings.min, -_LARGEST)
     monitor = Monitor(
         check=check,
         signal=signal,

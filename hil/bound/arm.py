@@ -23,6 +23,7 @@ _SIZES = {"": 4, "b": 1, "h": 2, "d": 4}
 # These write their first operand and no flag, and no count or address is ever made with them.
 _OTHERS = re.compile(
     r"rbit|rev(16|sh)?|[su]sat|pkh(bt|tb)|smul[bt][bt]|smla[bt][bt]|smm(ul|la|ls)r?|[su]xtb16|sel"
+    r"|usada?8"
 )
 
 

@@ -3,13 +3,12 @@
 Only a fault makes the copies differ, so a rig with no fault leaves all of this out.
 """
 
-from bcvm.fsw.bus.frame import CYCLE_AT, Extent, Header, is_whole
+from bcvm.fsw.bus.frame import CYCLE_AT, Extent, Header, are_equal, is_whole
 from bcvm.fsw.core.cycle import Cycle
 from bcvm.fsw.core.events import Events, emit, event
 from bcvm.fsw.core.machine import copy_words, words_from
 from bcvm.fsw.core.record import Record
 from bcvm.fsw.core.task import Words, service
-from bcvm.fsw.fdir.lane import are_equal
 from bcvm.hil.assembly.world import World
 from bcvm.hil.layout.arena import Place, Wired, wire
 

@@ -49,6 +49,7 @@ def upset_computer(
         return
     if change == 0:
         return
+    processor.steady.is_disturbed |= fault.kind == Kind.OVERRUN or fault.kind == Kind.HANG
     if fault.kind == Kind.OVERRUN:
         memory[fault.offset] += change * round(fault.size * 1e9)
     elif fault.kind == Kind.HANG and change > 0:

@@ -16,6 +16,7 @@ from bcvm.fsw.executive.non_finite import NonFinite
 from bcvm.fsw.executive.processor import Processor, Stuck
 from bcvm.fsw.executive.release import Executive
 from bcvm.fsw.executive.row import Row
+from bcvm.fsw.executive.steady import EVERY_ROW, Steady, rows_reached
 from bcvm.fsw.fdir.monitors import Check, Monitor
 from bcvm.hil.assembly.guards import active_monitors
 from bcvm.hil.assembly.shipped_devices import Heard
@@ -185,13 +186,19 @@ def about_scenario(rig: Rig) -> Iterator[str]:
 
 
 @per_rig
-def _signs_of_work(rig: Rig) -> tuple[Ints, Ints]:
-    """A word of each task and then of each monitor, and its value until that first runs."""
+def _signs_of_work(rig: Rig) -> tuple[Ints, Ints, Ints]:
+    """A word of each task and then of each monitor, and its value until that first runs.
+
+    A steady cycle leaves no such sign. The last has the index of each row that one would run.
+    """
     computer, monitors = rig.computer, len(active_monitors(rig.scenario.settings.fdir))
     offsets = [place.offset + _NEXT_CYCLE for place in computer.rows]
     offsets += [_monitor_at(rig, index).offset + _LAST_CHECKED for index in range(monitors)]
     idle = [slot.offset for slot in computer.schedule] + [Monitor().last_cycle] * monitors
-    return np.array(offsets, np.int64), np.array(idle, np.int64)
+    steady = np.full(len(offsets), EVERY_ROW)
+    for index, slot in enumerate(computer.schedule):
+        steady[index] = index if slot.every == 1 and not slot.background else EVERY_ROW
+    return np.array(offsets, np.int64), np.array(idle, np.int64), steady
 
 
 def _monitor_at(rig: Rig, index: int) -> Place:
@@ -201,8 +208,10 @@ def _monitor_at(rig: Rig, index: int) -> Place:
 
 def _idle_tasks(rig: Rig, memory: Memory) -> Iterator[str]:
     """Looks at single words, since a view of each record would slow a campaign's short runs."""
-    schedule, (offsets, idle) = rig.computer.schedule, _signs_of_work(rig)
-    for index in (memory.blocks[rig.computer.arena.name][offsets] == idle).nonzero()[0].tolist():
+    computer, (offsets, idle, steady) = rig.computer, _signs_of_work(rig)
+    schedule, reached = computer.schedule, rows_reached(memory.read(computer.steady, Steady))
+    is_idle = (memory.blocks[computer.arena.name][offsets] == idle) & (steady >= reached)
+    for index in is_idle.nonzero()[0].tolist():
         if index < len(schedule):
             slot = schedule[index]
             yield f"task '{slot.name}' never ran; it is first due in cycle {slot.offset}"

@@ -18,7 +18,7 @@ _CLASSES = {
         "load": r"v?ldr|tb[bh]",
         "store": r"v?str",
         "divide": r"[su]div",
-        "multiply": r"mul|ml[as]|[su]m(ul|la|ls|mul|mla|aal)",
+        "multiply": r"mul|ml[as]|usad|[su]m(ul|la|ls|mul|mla|aal)",
         "float_divide": r"vdiv",
         "float_root": r"vsqrt",
         "float_multiply_add": r"vn?ml[as]|vfn?m[as]",

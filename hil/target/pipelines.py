@@ -155,7 +155,8 @@ def cortex_m7(run: Iterable[Instruction]) -> Iterator[int]:
         elif re.match(r"[su]bfx|rev|rbit", it.text):
             early |= uses.reads
         slack = 2 * it.kind.startswith("store")
-        late = {it.text.rpartition(" ")[2]} if it.text.startswith(("mla", "mls")) else set()
+        accumulates = it.text.startswith(("mla", "mls", "usada"))
+        late = {it.text.rpartition(" ")[2]} if accumulates else set()
         waits = [ready.get(name, -1) + 1 for name in early]
         soonest = max([0, *waits, *(ready.get(n, 0) - slack - (n in late) for n in uses.reads)])
         before = end

@@ -9,12 +9,13 @@ from typing import Any
 from bcvm.fsw.core.task import role_of
 from bcvm.hil.target.debug_info import with_dwarf
 from bcvm.hil.target.inlining import inline_helpers, keep_only, unit_text
+from bcvm.hil.target.kernels import with_kernels
 from bcvm.hil.target.processors import HOST, PROCESSORS, Processor
 from bcvm.hil.toolchain.build import Unit
 from bcvm.hil.toolchain.maths_library import PREFIX, PURE
 from bcvm.hil.toolchain.portable import ARRAY
 
-FILES = ("retarget.py", "inlining.py", "debug_info.py")
+FILES = ("retarget.py", "inlining.py", "kernels.py", "debug_info.py")
 """Those of this package that shape one function's code."""
 _USUAL, _UNROLLED = 300, 10_000  # the most instructions that a loop may unroll to
 _TO_DOUBLE = re.compile(r"= sitofp i64 ([^ ]+) to double")
@@ -85,6 +86,8 @@ def function_module(
     """A module that exports only the function of `unit_text`."""
     is_service = role_of(unit.function) == "service"
     text = unit_text(unit.key, symbol, fixed, "align 8" if is_service else "noalias align 8")
+    if is_service and processor.family == "arm":
+        text = with_kernels(text)
     module = parse(with_dwarf(_as_on_the_host(text, processor), unit.function, symbol), processor)
     keep_only(module, [symbol])
     # A service folds with its constants only once inlined. On SPARC, nested calls would trap.
@@ -141,6 +144,7 @@ def without_unused_halves(module: Any, processor: Processor) -> Any:
 
 def emit(module: Any, processor: Processor, unrolled: bool = False) -> bytes:
     with unrolling_tables(unrolled):
-        optimise(module, processor)
+        for _ in range(1 + unrolled):  # a loop within a table's is known only after the first
+            optimise(module, processor)
     module = without_unused_halves(module, processor)
     return bytes(machine_of(processor.name).emit_object(module))

@@ -10,6 +10,10 @@ from bcvm.hil.target.plan import COUNTER, MEMORY, Call, FlightPlan, Routine, Tab
 from bcvm.hil.target.processors import PROCESSORS
 from bcvm.hil.toolchain.build import Unit
 
+# Hides a record's address from the optimiser, which then reaches each field by a short offset from
+# a register. Shown the address, it would build the whole of it for each word.
+_IN_REGISTER = 'call align 8 ptr asm "", "=r,0"({}) nounwind willreturn memory(none)'
+
 
 class _Text:
     """`services` holds the symbol of each function that must be linked into it, with a call."""
@@ -38,13 +42,19 @@ class _Text:
         for entry in table.entries:
             lines = ["%any0 = add i64 0, 0"]
             for n, call in enumerate(entry):
-                lines += [f"%one{n} = {self._call(call)}", f"%any{n + 1} = or i64 %any{n}, %one{n}"]
+                lines += [self._call(f"one{n}", call), f"%any{n + 1} = or i64 %any{n}, %one{n}"]
             bodies.append("\n".join([*lines, f"%code = add i64 %any{len(entry)}, 0"]))
         self._declared[name] = call_table(name, bodies)
         return name
 
-    def _call(self, call: Call) -> str:
-        passed = [self._pointer(given) for given in call.arguments if not isinstance(given, tuple)]
+    def _call(self, result: str, call: Call) -> str:
+        lines, passed = [], list[str]()
+        for given in (given for given in call.arguments if not isinstance(given, tuple)):
+            pointer = self._pointer(given)
+            if isinstance(given, int) and not call.symbol:
+                lines.append(f"%{result}.{len(passed)} = {_IN_REGISTER.format(pointer)}")
+                pointer = f"ptr %{result}.{len(passed)}"
+            passed.append(pointer)
         taken = ", ".join(f"ptr %a{n}" for n in range(len(passed)))
         fresh = f"service.{len(self._symbols)}"
         symbol = call.symbol or self._symbols.setdefault((call.unit, call.fixed), fresh)
@@ -52,7 +62,8 @@ class _Text:
         if call not in self._tasks:
             self.services[symbol] = call
         inlining = "noinline" if call.symbol else "alwaysinline"
-        return f"call i64 @{symbol}({', '.join(passed)}) {inlining}"
+        lines.append(f"%{result} = call i64 @{symbol}({', '.join(passed)}) {inlining}")
+        return "\n".join(lines)
 
     def _routine(self, routine: Routine) -> Iterator[str]:
         """A service takes only addresses, so each number is first put on the stack."""
@@ -65,12 +76,13 @@ class _Text:
         yield f"%counter = load ptr, ptr @{COUNTER}\nbr label %call0"
         for n, call in enumerate(routine.calls):
             yield f"""call{n}:
-                %code{n} = {self._call(call)}
+                {self._call(f"code{n}", call)}
                 store i64 %code{n}, ptr %end
                 %goes_on{n} = icmp eq i64 %code{n}, 0
                 br i1 %goes_on{n}, label %call{n + 1}, label %call{len(routine.calls)}"""
-        result = self._call(routine.finish) if routine.finish else "load i64, ptr %end"
-        yield f"call{len(routine.calls)}:\n%result = {result}"
+        finish = routine.finish
+        yield f"call{len(routine.calls)}:"
+        yield self._call("result", finish) if finish else "%result = load i64, ptr %end"
         yield "%short = trunc i64 %result to i32\nret i32 %short\n}"
 
 

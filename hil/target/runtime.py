@@ -5,7 +5,7 @@ import hashlib
 import importlib.metadata
 import re
 
-from bcvm.hil.target import retarget, tools
+from bcvm.hil.target import kernels, retarget, tools
 from bcvm.hil.target.inlining import inline_helpers
 from bcvm.hil.target.processors import Processor
 from bcvm.hil.toolchain.maths_library import library_ir
@@ -48,6 +48,7 @@ def _compiled(processor: Processor, file: str) -> bytes:
 
 def runtime_objects(processor: Processor) -> list[bytes]:
     files = ["runtime.c", *(() if processor.has_doubles else ("soft_double.c", "soft_double.S"))]
+    files += [kernels.SOURCE] * (processor.family == "arm")
     return [
         tools.cached(
             tools.key_of("maths", processor, shaped_by=(*retarget.FILES, "runtime.py")),

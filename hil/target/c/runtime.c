@@ -80,6 +80,14 @@ FOR_EACH_ALIGNMENT(CLEAR)
 /* These processors convert only 32-bit integers. Both halves are exact, so the sum rounds once. */
 #if defined(__ARM_FP) && __ARM_FP & 8
 HELPER double __aeabi_l2d(int64_t n) { return (int32_t)(n >> 32) * 0x1p32 + (uint32_t)n; }
+
+/* For a value in range. Taking away the upper half is exact. */
+HELPER int64_t __aeabi_d2lz(double x) {
+    const double size = __builtin_fabs(x);
+    const uint32_t high = (uint32_t)(size * 0x1p-32);
+    const uint64_t whole = (uint64_t)high << 32 | (uint32_t)(size - high * 0x1p32);
+    return x < 0 ? -whole : whole;
+}
 #elif defined(__sparc__)
 double __floatdidf(int64_t n) {
     return (int32_t)(n >> 32) * 0x1p32 + ((int32_t)((uint32_t)n ^ 0x80000000) + 0x1p31);

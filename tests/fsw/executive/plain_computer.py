@@ -11,7 +11,7 @@ from bcvm.fsw.core.cycle import Cycle
 from bcvm.fsw.core.events import Events, emit, event
 from bcvm.fsw.core.loop import Status
 from bcvm.fsw.core.record import Parameters, State, view
-from bcvm.fsw.core.task import RESTART, In, task
+from bcvm.fsw.core.task import RAISED, RESTART, In, task
 from bcvm.fsw.executive.processor import Processor
 from bcvm.fsw.executive.release import Executive, Timing
 from bcvm.fsw.executive.row import Row
@@ -64,12 +64,16 @@ class PlainComputer:
     """Runs `probe` in 50 ms cycles, with a budget of 100 us unless `slot` says otherwise.
 
     `costs[cycle]` lists the probe's own time and the host's for each execution in that cycle, and
-    `codes[cycle]` is what the probe returns.
+    `codes[cycle]` is what the probe returns. With `slots` it has a row for each, and raises in
+    those of `raising`.
     """
 
-    def __init__(self, paced_from=FOREVER, timed_cycles=0, slot=None, **executive):
-        slot = Slot(probe, **{"every": 1, "budget_us": 100} | (slot or {}))
-        software = Software([slot], {"gain": Gain(), "runs": Runs()})
+    def __init__(self, paced_from=FOREVER, timed_cycles=0, slot=None, slots=None, **executive):
+        table = [
+            Slot(probe, **{"every": 1, "budget_us": 100, "alias": f"probe{n or ''}"} | own)
+            for n, own in enumerate(slots or [slot or {}])
+        ]
+        software = Software(table, {"gain": Gain(), "runs": Runs()})
         settings = ComputerSettings(executive={"spin_us": 0} | executive, fdir={"enabled": False})
         self.layout = layout = Computer(software, {}, settings, timed_cycles)
         calls = layout.work(layout.arena.add(Pace(first_cycle=paced_from))) + layout.closing
@@ -84,14 +88,14 @@ class PlainComputer:
         self.timing, self.task = read(layout.timing, Timing), read(layout.task_timings[0], Timing)
         self.gain, self.runs = read(layout.places["gain"], Gain), read(layout.places["runs"], Runs)
         self.clock.simulated = 1
-        self.costs, self.codes = {}, {}
+        self.costs, self.codes, self.raising, self.indices = {}, {}, (), []
         self.cycles, self.starts_ns, self.steps_s = [], [], []  # of each execution
         self.answered, self.alarms = [], []
 
     def _bind(self, call):
         def argument(port, place):
             if place.arena == TABLE:
-                return None
+                return place.offset
             # As in compiled code, a place is an address: a header's payload lies past its end.
             words = self.memory.blocks[place.arena][place.offset :]
             return view(place.kind, words) if port.kind else words
@@ -99,7 +103,8 @@ class PlainComputer:
         arguments = list(map(argument, ports_of(call.function), call.places))
         return lambda: call.function(*arguments)
 
-    def _invoke(self, _calls, _index):
+    def _invoke(self, row, _index):
+        self.indices.append(row)
         count = self.cycle.count
         self.cycles.append(count)
         self.starts_ns.append(self.clock.simulated_ns)
@@ -109,7 +114,7 @@ class PlainComputer:
         own_ns, host_ns = costs[min(self.cycles.count(count), len(costs)) - 1]
         self.clock.simulated_ns += own_ns + host_ns
         self.clock.simulated_host_ns += host_ns
-        return self.codes.get(count, 0)
+        return RAISED if row in self.raising else self.codes.get(count, 0)
 
     def run(self, passes):
         """Returns the code that ended the loop, or 0 if it can go on."""

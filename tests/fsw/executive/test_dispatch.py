@@ -109,7 +109,7 @@ def test_modelled_overruns_are_all_counted_and_five_are_reported(modelled_us, ov
 
 def test_a_task_that_hangs_stops_the_processor_until_one_reset():
     computer = PlainComputer(reboot_s=0)
-    computer.row.hangs = 1
+    computer.row.hangs = computer.processor.steady.is_disturbed = 1
     assert (computer.run(3), computer.processor.stuck) == (0, Stuck.HUNG)
     computer.processor.reset_asked = 1
     computer.run(2)
