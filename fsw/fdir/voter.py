@@ -119,13 +119,15 @@ def vote(
     agreeing = _count_votes(voter, layout, frames, cycle.count)
     if agreeing < 0:
         emit(events, SPLIT, 0.0, 0.0)
+    else:  # apart, so that a bound does not charge both
+        for lane in range(layout.lanes):
+            if lanes.state[lane] != LaneState.VOTING or not agreeing >> lane & 1:
+                _advance(voter, lane, agreeing, layout.reboot_cycles, cycle, events)
     copy_words(frame, words_from(frames, voter.leader * words), words)
     donor, troubled = 0, False
     for lane in range(MOST_LANES):
         if agreeing < 0 or lane >= layout.lanes:
             lanes.state[lane] = LaneState.STOPPED.value
-        elif lanes.state[lane] != LaneState.VOTING or not agreeing >> lane & 1:
-            _advance(voter, lane, agreeing, layout.reboot_cycles, cycle, events)
         voter.agreed_cycles[lane] += max(agreeing, 0) >> lane & 1
         troubled |= lane < layout.lanes and lanes.state[lane] != LaneState.VOTING
         donor = voter.leader + 1 if lanes.state[lane] == LaneState.BOOTING else donor
