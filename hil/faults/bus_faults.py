@@ -4,7 +4,7 @@ from bcvm.fsw.core.cycle import Cycle
 from bcvm.fsw.core.machine import copy_words, words_from
 from bcvm.fsw.core.noise import random_bits
 from bcvm.fsw.core.task import Words, service
-from bcvm.hil.faults.fault import Fault, Kind
+from bcvm.hil.faults.fault import IDLE, Fault, Kind
 
 
 def _kept(fault: Fault, memory: Words, cycle: int) -> Words:
@@ -14,6 +14,8 @@ def _kept(fault: Fault, memory: Words, cycle: int) -> Words:
 @service
 def spoil_frame(fault: Fault, memory: Words, cycle: Cycle) -> None:
     """`history` holds the last `depth` frames."""
+    if fault.age == IDLE:
+        return
     frame = words_from(memory, fault.offset)
     copy_words(_kept(fault, memory, cycle.count), frame, fault.words)
     if fault.age < 0:

@@ -15,6 +15,8 @@ from bcvm.fsw.icd.health import Uplink
 FAULT_ON = event("fault_on", "{fault} begins", "warning")
 FAULT_OFF = event("fault_off", "{fault} ends")
 _WINDOWS_TOLD = 3
+IDLE = -2
+"""The age of a fault that is not about to begin, or is over. It keeps no history meanwhile."""
 
 Kind = IntEnum(
     "Kind",
@@ -47,12 +49,13 @@ class Fault(Record):
     size: float
     direction: Vec3
     stream: Stream
-    age: int = -1  # cycles since this window opened; -1 while it is closed
+    age: int = -1  # cycles since this window opened; -1 or IDLE while it is closed
     applied: int
 
 
 class Trigger(Record):
     start_cycle: int
+    lead_cycles: int  # for which the fault keeps its history before that
     duration_cycles: int = FOREVER
     repeat_cycles: int = FOREVER
     when: Window
@@ -67,6 +70,7 @@ def time_fault(
 ) -> None:
     if trigger.onset_cycle < 0:
         if cycle.count < trigger.start_cycle or not holds(memory, trigger.when):
+            fault.age = IDLE if cycle.count < trigger.start_cycle - trigger.lead_cycles else -1
             return
         trigger.onset_cycle = cycle.count
     phase = (cycle.count - trigger.onset_cycle) % trigger.repeat_cycles
@@ -76,7 +80,7 @@ def time_fault(
         uplink.faults |= bit
         trigger.windows += not was_active
     else:
-        fault.age = -1
+        fault.age = -1 if was_active or trigger.repeat_cycles < FOREVER else IDLE
         uplink.faults &= ~bit
     if was_active != (fault.age >= 0) and trigger.windows <= _WINDOWS_TOLD:
         emit(events, FAULT_OFF if was_active else FAULT_ON, float(fault.number), 0.0)

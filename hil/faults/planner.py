@@ -79,7 +79,6 @@ class FaultPlan:
     trigger: Trigger
     fault: Fault
     history: Ints
-    lead_cycles: int  # it must watch this many cycles before it can act
     lane: int | None = None  # the only one that it strikes
 
 
@@ -98,7 +97,7 @@ class _Placed(NamedTuple):
     point: Point
     fault: Fault
     history: Ints
-    lead_cycles: int = 1
+    lead_cycles: int = 1  # it must watch this many cycles before it can act
 
 
 @dataclass(frozen=True)
@@ -205,10 +204,11 @@ class Planner:
         name += f" {settings.title} {settings.signal}" if fault.kind == Kind.UPSET else ""
         fault.stream = seeded(self.scenario.seed if settings.seed is None else settings.seed, name)
         trigger = self._trigger(settings, where)
+        trigger.lead_cycles = placed.lead_cycles
         if listed < 0:
             trigger.start_cycle, trigger.when = FOREVER, Window()
         lane = self.targets[settings.target].lane
-        return FaultPlan(placed.point, trigger, fault, placed.history, placed.lead_cycles, lane)
+        return FaultPlan(placed.point, trigger, fault, placed.history, lane)
 
     def _place(self, order: _Order) -> _Placed:
         planners = {

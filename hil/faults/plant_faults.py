@@ -3,12 +3,14 @@
 from bcvm.fsw.core.cycle import Cycle
 from bcvm.fsw.core.machine import as_bits, as_float
 from bcvm.fsw.core.task import Words, service
-from bcvm.hil.faults.fault import Fault, Kind
+from bcvm.hil.faults.fault import IDLE, Fault, Kind
 
 
 @service
 def spoil_actuator(fault: Fault, memory: Words, cycle: Cycle) -> None:
     """Changes a drive level after the device's limits and before its physics."""
+    if fault.age == IDLE:
+        return
     level = as_float(memory[fault.offset])
     if fault.kind == Kind.DELAYED:
         memory[fault.history + cycle.count % fault.depth] = memory[fault.offset]

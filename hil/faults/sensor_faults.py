@@ -8,7 +8,7 @@ from bcvm.fsw.core.noise import normal
 from bcvm.fsw.core.quaternion import Quat, from_turn, multiply, rotate, to_turn
 from bcvm.fsw.core.task import Words, service
 from bcvm.fsw.core.vector import Vec3, scale
-from bcvm.hil.faults.fault import Fault, Form, Kind
+from bcvm.hil.faults.fault import IDLE, Fault, Form, Kind
 
 _SPIKE_EVERY = 10  # cycles
 
@@ -51,6 +51,8 @@ def _spoil_attitude(fault: Fault, attitude: Quat, period_s: float) -> Quat:
 @service
 def spoil_sensor(fault: Fault, memory: Words, cycle: Cycle) -> None:
     """`history` holds the record as it last was without the fault. It is `depth` words long."""
+    if fault.age == IDLE:
+        return
     record, before = words_from(memory, fault.record), words_from(memory, fault.history)
     words = words_from(memory, fault.offset)
     if fault.age < 0 or cycle.count == 0:

@@ -15,7 +15,7 @@ from bcvm.hil.assembly.lanes import moved
 from bcvm.hil.assembly.world import World
 from bcvm.hil.faults.bus_faults import spoil_frame
 from bcvm.hil.faults.computer_faults import upset_computer
-from bcvm.hil.faults.fault import Fault, Trigger, follow_fault, time_fault
+from bcvm.hil.faults.fault import IDLE, Fault, Trigger, follow_fault, time_fault
 from bcvm.hil.faults.injection import Injection
 from bcvm.hil.faults.planner import FaultPlan, Point, on_lanes_bus
 from bcvm.hil.faults.plant_faults import shift_plant, spoil_actuator
@@ -33,11 +33,12 @@ class Armed(Record):
 
     first: int
     end: int
+    busy: int  # a bit for each point at which some fault is not idle in this cycle
     points: Annotated[Ints, Shape(MOST_FAULTS)]
 
 
 class Here(Record):
-    point: Point
+    point: int  # a Point
 
 
 class Risen(Record):
@@ -50,8 +51,7 @@ def arm(armed: Armed, triggers: Trigger, start_cycle: int) -> None:
 
 
 @service
-def spoil_by_slots(
-    here: Here,
+def time_slots(
     armed: Armed,
     slots: Fault,
     triggers: Trigger,
@@ -60,15 +60,31 @@ def spoil_by_slots(
     cycle: Cycle,
     events: Events,
 ) -> None:
+    busy = 0
     for number in range(armed.first, armed.end):
         fault = record_at(slots, number)
-        if here.point == Point.OPENING:
-            time_fault(record_at(triggers, number), fault, memory, uplink, cycle, events)
+        time_fault(record_at(triggers, number), fault, memory, uplink, cycle, events)
+        if fault.age != IDLE:
+            busy |= 1 << armed.points[number]
+            if armed.points[number] == Point.OPENING:
+                shift_plant(fault, memory)
+    armed.busy = busy
+
+
+@service
+def has_fault_here(here: Here, armed: Armed) -> int:
+    return armed.busy >> here.point & 1
+
+
+@service
+def spoil_by_slots(here: Here, armed: Armed, slots: Fault, memory: Words, cycle: Cycle) -> None:
+    if not has_fault_here(here, armed):
+        return
+    for number in range(armed.first, armed.end):
         if armed.points[number] != here.point:
             continue
-        if here.point == Point.OPENING:
-            shift_plant(fault, memory)
-        elif here.point == Point.SENSORS:
+        fault = record_at(slots, number)
+        if here.point == Point.SENSORS:
             spoil_sensor(fault, memory, cycle)
         elif here.point in (Point.ACTUATORS, Point.COMMANDS):
             spoil_actuator(fault, memory, cycle)
@@ -151,6 +167,8 @@ class FaultSlots:
         for point in Point:
             if point is Point.COMPUTER:
                 call = wire(upset_by_slots, **(computer.system | own), uplink=computer.uplink)
+            elif point is Point.OPENING:
+                call = wire(time_slots, **self.places)
             else:
                 here = world.arena.add(Here(point=point))
                 call = wire(spoil_by_slots, here=here, **self.places)

@@ -115,4 +115,4 @@ class CommandValidator(Generic[T]):
         if not self._mailbox.fault_slots.fill(self._memory, plan):
             raise Refusal(Result.NO_ROOM)
         rig.scorecard.admit(self._memory, fault)
-        return Order(is_fault=True, lead_cycles=plan.lead_cycles)
+        return Order(is_fault=True, lead_cycles=plan.trigger.lead_cycles)

@@ -167,7 +167,7 @@ class Procedure:
             where, telecommand = f"commands[{index}]", Telecommand.of(command)
             if command.fault is not None:
                 plan = self._injection.planner.plan(command.as_fault(), faults)
-                order = Order(is_fault=True, lead_cycles=plan.lead_cycles)
+                order = Order(is_fault=True, lead_cycles=plan.trigger.lead_cycles)
             else:
                 try:
                     order = order_for(self._dictionary, telecommand)

@@ -10,8 +10,10 @@ from bcvm.fsw.executive.inputs import accept_sensors, take_sensors
 from bcvm.fsw.executive.processor import begin_cycle, load_statics, release_commands
 from bcvm.fsw.executive.release import close_cycle, open_cycle
 from bcvm.hil.assembly.command_latch import accept_commands, latch_commands
+from bcvm.hil.faults.bus_faults import spoil_frame
 from bcvm.hil.faults.computer_faults import arm_traps, upset_computer
-from bcvm.hil.faults.slots import Armed, Here, spoil_by_slots, upset_by_slots
+from bcvm.hil.faults.fault import Fault
+from bcvm.hil.faults.slots import has_fault_here, spoil_by_slots, upset_by_slots
 from bcvm.hil.layout.arena import Wired, field_of, wire
 from bcvm.hil.rig.mailbox import obey_order
 from bcvm.hil.rig.procedure import note_refused_mode, obey_steps
@@ -45,11 +47,8 @@ def is_stale(header: Header, last_cycle: Words) -> int:
 
 
 @service
-def has_fault_here(here: Here, armed: Armed) -> int:
-    found = 0
-    for number in range(armed.first, armed.end):
-        found |= armed.points[number] == here.point
-    return found
+def is_acting(fault: Fault) -> int:
+    return int(fault.age >= 0)
 
 
 class Shortcut(NamedTuple):
@@ -70,6 +69,8 @@ def shortcut_for(calls: Sequence[Wired], index: int) -> Shortcut | None:
             return Shortcut(guards, wire(accept, **places))
         if call.function is spoil_by_slots:
             guards.append(wire(has_fault_here, **call.arguments))
+        elif call.function is spoil_frame:
+            guards.append(wire(is_acting, **call.arguments))
         elif call.function not in _HARMLESS:
             break
     return None

@@ -6,8 +6,10 @@ from scipy.spatial.transform import Rotation
 
 from bcvm._errors import InputError
 from bcvm.hil.faults.catalogue import Family, targets_of
-from bcvm.hil.faults.fault import Kind
+from bcvm.hil.faults.fault import IDLE, Fault, Kind, Trigger
+from bcvm.hil.faults.planner import Point
 from bcvm.hil.rig.rig import Rig
+from bcvm.hil.rig.simulation import Simulation
 from bcvm.hil.scenario.load import load
 from tests.flying import fly
 
@@ -234,3 +236,18 @@ def test_every_kind_belongs_to_some_family():
     targets = [t for r in rigs for t in targets_of(r.world, r.computer, 0.05).values()]
     assert {kind for target in targets for kind in target.kinds} == set(Kind)
     assert {target.family for target in targets} == set(Family)
+
+
+@pytest.mark.parametrize(
+    ("kind", "target"),
+    [("stuck", "attitude"), ("delayed", "nozzle_3"), ("delay", "sensors"), ("reorder", "commands")],
+)
+def test_a_fault_that_idles_until_just_before_its_start_has_all_the_history_it_needs(kind, target):
+    scenario = load("lander", OPEN | {"faults": [{"kind": kind, "target": target} | WINDOW]})
+    idling, watching = (Simulation(Rig(scenario)) for _ in range(2))
+    watching.memory.read(watching.rig.injection.triggers[0], Trigger).lead_cycles = 10
+    idling.step(2)
+    place = idling.rig.injection.calls[Point.OPENING][0].arguments["fault"]
+    assert idling.memory.read(place, Fault).age == IDLE
+    assert idling.run().digest == watching.run().digest
+    assert idling.memory.read(place, Fault).age == IDLE

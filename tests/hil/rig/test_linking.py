@@ -16,7 +16,7 @@ from bcvm.hil.bench.peer import BARE
 from bcvm.hil.layout.program import CYCLE, LINKED
 from bcvm.hil.rig import linking
 from bcvm.hil.rig.linker import requests
-from bcvm.hil.rig.linker.frame_checks import shortcut_for
+from bcvm.hil.rig.linker.frame_checks import is_acting, shortcut_for
 from bcvm.hil.rig.linking import LEAST_CYCLES, SETTING, repays
 from bcvm.hil.rig.mode import Mode
 from bcvm.hil.rig.rig import Rig
@@ -94,17 +94,31 @@ def test_a_linked_flight_through_faults_leaves_every_word_as_the_plain_loop_does
 @pytest.mark.parametrize(
     ("faults", "mode", "unchecked"),
     [
-        ([], Mode.FUSED, {"take_sensors", "latch_commands"}),
-        ([FAULTS[3]], Mode.FUSED, {"take_sensors", "latch_commands"}),
-        ([FAULTS[1]], Mode.FUSED, {"latch_commands"}),
-        ([FAULTS[2]], Mode.FUSED, {"take_sensors"}),
-        ([], Mode.LOCKSTEP, set()),
+        ([], Mode.FUSED, {"take_sensors": 0, "latch_commands": 0}),
+        ([FAULTS[3]], Mode.FUSED, {"take_sensors": 0, "latch_commands": 0}),
+        ([FAULTS[1]], Mode.FUSED, {"take_sensors": 1, "latch_commands": 0}),
+        ([FAULTS[2]], Mode.FUSED, {"take_sensors": 0, "latch_commands": 1}),
+        ([], Mode.LOCKSTEP, {}),
     ],
 )
-def test_a_frame_goes_unchecked_only_if_nothing_can_damage_it(faults, mode, unchecked):
+def test_a_frame_goes_unchecked_only_while_nothing_can_damage_it(faults, mode, unchecked):
     lists = [t[CYCLE] for t in Rig(load("lander", {"faults": faults}), mode).processes.values()]
-    found = {call.label for c in lists for n, call in enumerate(c) if shortcut_for(c, n)}
+    found = {
+        call.label: sum(guard.function is is_acting for guard in shortcut.guards)
+        for calls in lists
+        for n, call in enumerate(calls)
+        if (shortcut := shortcut_for(calls, n))
+    }
     assert found == unchecked
+
+
+@pytest.mark.extended
+def test_a_frame_is_checked_while_a_listed_fault_acts_on_it():
+    pair = pair_of(load("lander", {"faults": FAULTS[1:3]}), timed_cycles=0)
+    for simulation in pair:
+        simulation.start()
+        assert all(fault.detected_s for fault in simulation.run().faults)
+    assert_same_memory(*pair)
 
 
 @pytest.mark.extended
