@@ -134,11 +134,18 @@ def step_problems(places: Mapping[str, Place], memory: Memory) -> list[str]:
 
 
 def step_warnings(places: Mapping[str, Place], memory: Memory) -> list[str]:
+    watches = _by_model(places, memory, CrossingWatch)
     warnings = [
         f"the crossing of model '{name}' was never above zero, so it could not "
         + ("run its on_crossing" if watch.handlers else "end the run")
-        for name, watch in _by_model(places, memory, CrossingWatch).items()
+        for name, watch in watches.items()
         if not watch.armed
+    ]
+    warnings += [
+        f"the crossing of model '{name}' was below zero before it was ever above, and the run went"
+        " on. Start it above zero or, if that is meant, end the run from an on_crossing model"
+        for name, watch in watches.items()
+        if watch.armed and watch.sank
     ]
     if (
         "bcvm_step_control" in places

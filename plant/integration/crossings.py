@@ -28,6 +28,7 @@ class CrossingWatch(State):
     event: int
     side: int  # a Side
     armed: int  # it has been able to cross
+    sank: int  # it was below zero before that, and has no handler
     undefined: int  # its value has been NaN
     due: int  # it has crossed, and is not yet handled
     count: int
@@ -53,6 +54,8 @@ def arm_crossing(crossing: In[Crossing], watch: CrossingWatch) -> None:
         watch.side, watch.armed = Side.RISEN.value, 1
     elif crossing.value < 0.0 and watch.side == Side.UNKNOWN.value and watch.handlers:
         watch.side = Side.BELOW.value
+    elif crossing.value < 0.0 and not (watch.armed or watch.handlers):
+        watch.sank = 1
 
 
 @service

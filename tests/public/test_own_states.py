@@ -94,6 +94,18 @@ def test_a_crossing_ends_the_run_at_its_exact_time(tmp_path):
     assert [event.name for event in result.events].count("crossing") == 1
 
 
+@pytest.mark.parametrize(
+    ("position_m", "speed_m_s", "warns"), [(1, -1, 0), (0, 1, 0), (0, -1, 1), (-1, 0, 1)]
+)
+def test_a_crossing_that_was_first_passed_unseen_warns(tmp_path, position_m, speed_m_s, warns):
+    """As when a lander starts at the ground, sinks through it, climbs out and lands."""
+    models = cart(position_m=position_m) | {"zero": code("pass_zero", "bench.py")}
+    models["cart"]["initial"]["speed_m_s"] = speed_m_s
+    result = run(tmp_path, models=models)
+    assert result.metrics["zero_time_s"] > 0
+    assert ["below zero before" in text for text in result.warnings] == [True] * warns
+
+
 @pytest.mark.parametrize(("position_m", "warnings"), [(1.0, 0), (0.0, 1)])
 def test_the_metrics_of_a_crossing_that_never_came_meet_nothing(tmp_path, position_m, warnings):
     models = cart(position_m=position_m) | {"zero": code("pass_zero", "bench.py")}
