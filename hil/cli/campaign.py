@@ -70,6 +70,7 @@ def _plan_with(path: Path, run: int, kept_source: bool = False) -> tuple["Campai
     from bcvm.hil.campaign.folder import CampaignFolder
     from bcvm.hil.campaign.identity import code_of
     from bcvm.hil.cli import terminal
+    from bcvm.hil.scenario.logs.timeline import has_logs
 
     folder = CampaignFolder(path)
     plan, found = folder.plan_to_fly(kept_source)
@@ -78,7 +79,8 @@ def _plan_with(path: Path, run: int, kept_source: bool = False) -> tuple["Campai
     for line in found.lines:
         terminal.say(line, "yellow" if found.notes else "", terminal.err)
     if changed := folder.header()["code"] != code_of(plan):
-        text = "The code has changed since this campaign, so the run may differ."
+        subject = "The code or a log" if has_logs(plan.base.settings) else "The code"
+        text = f"{subject} has changed since this campaign, so the run may differ."
         terminal.say(text, "yellow", terminal.err)
     return plan, changed
 

@@ -6,6 +6,7 @@ from bcvm.hil.assembly.logs import NUMBERS, TRACK_WORDS, USUAL_STEPS_IN_A_GAP, C
 from bcvm.hil.layout.memory import Memory
 from bcvm.hil.layout.signals import signals_of
 from bcvm.hil.rig.rig import Rig
+from bcvm.hil.rig.unseen_rows import unseen_rows
 from bcvm.hil.scenario.devices import signal_sensors
 from bcvm.hil.scenario.logs.timeline import Placed, cycles_in
 from bcvm.plant.sensors.signal import Sampler
@@ -16,6 +17,7 @@ _FEW_CYCLES = 10
 def _of_log(rig: Rig, memory: Memory, name: str, placed: Placed, cycles: int) -> Iterator[str]:
     places, keys = rig.world.places, placed.keys
     yield from placed.log.warnings
+    yield from unseen_rows(rig, name, placed, cycles)
     if memory.read(places[f"bcvm_{name}_cursor"], Cursor).gap_cycles and not keys.max_gap_s:
         gap_s = USUAL_STEPS_IN_A_GAP * placed.log.usual_step_ns / 1e9
         yield (

@@ -13,6 +13,7 @@ from bcvm._errors import InputError
 from bcvm.hil.scenario.kept_source import LARGEST_COPY_BYTES, Manifest, digest_of, read_manifest
 
 _DEFINITION = re.compile(rb"^def (\w+)", re.MULTILINE)
+_LOG_SUFFIXES = (".csv", ".tsv", ".txt", ".log", ".dat", ".parquet", ".pq", ".arrow")
 _MOST_NEIGHBOURS = 200
 _LEAST_LIKENESS = 0.6  # the share of lines by which an edited file is still known as the same
 
@@ -38,7 +39,7 @@ class Found:
         try:
             yield
         except InputError as error:
-            advice = ["--kept-source uses the code as it flew."] if self.edited else []
+            advice = ["--kept-source uses your files as they flew."] if self.edited else []
             raise InputError("\n".join([*self.notes, str(error), *advice])) from None
 
 
@@ -148,7 +149,8 @@ def _use_live(named: _Named, place: Path, found: Found) -> None:
     moved = "" if place == named.file else f", which was {named.file}"
     if changed := [name for names in named.changes(place) for name in names]:
         found.edited = True
-        differs = f"The code differs from what flew, in {', '.join(changed)}."
+        subject = "log" if named.file.suffix.lower() in _LOG_SUFFIXES else "code"
+        differs = f"The {subject} differs from what flew, in {', '.join(changed)}."
         found.notes.append(f"Using your file {place}{moved}. {differs}")
     elif moved:
         found.notes.append(f"Using your file {place}{moved}.")

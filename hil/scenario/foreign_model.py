@@ -29,8 +29,8 @@ class ForeignModelSettings(CodeSettings):
         pattern=r"^[^\x00]*$",
     )
     time: str | None = key(None, "The log's column of times. Unset: the one that is named like it.")
-    time_unit: Literal["s", "ms", "us", "ns"] | None = key(
-        None, "Of that column. Unset: as its heading says, or else seconds."
+    time_unit: Literal["s", "ms", "us", "ns", "excel"] | None = key(
+        None, "Of that column; excel is serial dates. Unset: as its heading says, or else seconds."
     )
     skip_s: float | None = key(
         None, "The run starts this long after the log's first row.", ge=-1e8, le=1e8

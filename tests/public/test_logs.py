@@ -174,6 +174,7 @@ def test_a_replay_uses_the_kept_log_and_tells_of_an_edited_one(tmp_path):
     file.write_text(file.read_text().replace(";0,52;", ";0,53;"))
     edited = bcvm.replay(tmp_path / "run")
     assert edited.difference and re.search("other rows in its logs.*bench.csv", str(edited.notes))
+    assert "The log differs" in str(edited.notes) and "code" not in str(edited.notes)
     file.unlink()
     assert bcvm.replay(tmp_path / "run")
 
@@ -224,3 +225,65 @@ def test_a_unit_is_converted_or_refused_and_never_passed_over(tmp_path, unit, ra
     else:
         with pytest.raises(bcvm.InputError, match=r"imu\.scale: w_x is in 'deg'"):
             fly(file)
+
+
+def serial_dates(step_s):
+    """From noon on 1 March 2024, to the ten places that a spreadsheet exports."""
+    return (45352.5 + np.arange(101) * step_s / 86400).round(10)
+
+
+def dated(folder, times):
+    bench = log(folder, times, x=np.arange(len(times)))
+    file = folder / bench["log"]
+    file.write_text(file.read_text().replace("time_s", "time"))
+    return bench
+
+
+def test_serial_dates_show_each_row_in_its_own_cycle_on_the_clock_of_other_dates(tmp_path):
+    bench = dated(tmp_path, serial_dates(0.01)) | {"time_unit": "excel"}
+    (tmp_path / "iso.csv").write_text("time,y\n2024-03-01T12:00:00.5,7\n2024-03-01T12:00:01,8\n")
+    file = scenario(tmp_path, bench, models={"bench": bench, "iso": {"log": "iso.csv"}})
+    rows = fly(file).telemetry
+    assert rows["bench.x"].tolist() == list(range(101))
+    assert np.isnan(rows["iso.y"][49]) and rows["iso.y"][50] == 7
+
+
+def test_serial_dates_are_not_taken_for_seconds_in_silence(tmp_path):
+    with pytest.raises(bcvm.InputError, match='time_unit = "excel"'):
+        bcvm.run(scenario(tmp_path, dated(tmp_path, serial_dates(1))))
+    for times, keys, warns in [
+        (serial_dates(600), {}, True),
+        (serial_dates(600), {"time_unit": "s"}, False),
+        (45352 + TIMES, {}, False),  # seconds since midnight
+    ]:
+        warnings = fly(scenario(tmp_path, dated(tmp_path, times) | keys)).outcome.warnings
+        assert ("serial dates" in str(warnings)) == warns
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_formula_warns_just_when_a_value_came_and_went_between_cycles(tmp_path, seed):
+    random = np.random.default_rng(seed)
+    ms = np.cumsum([0, *random.integers(0, 25, 40)])
+    x, fills = random.choice([0, 1, np.nan], len(ms), p=[0.7, 0.15, 0.15]), bool(seed % 2)
+    bench = log(tmp_path, ms / 1000, x=x, unread=ms) | {"fill_gaps": fills}
+    flight = fly(scenario(tmp_path, bench, requirements={"low": {"holds": "always(bench.x < 2)"}}))
+    shown = list(map(str, flight.telemetry["bench.x"]))
+    cells = {t: str(value) for t, value in zip(ms, x, strict=True) if value == value or not fills}
+    cycles = {t: -(-t // 10) for t in cells if 0 < t <= 10 * (len(shown) - 1)}
+    missed = any(cells[t] not in shown[cycle - 1 : cycle + 1] for t, cycle in cycles.items())
+    assert ("'low' never saw the values of x" in str(flight.outcome.warnings)) == missed
+
+
+def test_a_bounded_metric_warns_of_a_spike_between_cycles(tmp_path):
+    (tmp_path / "peak.py").write_text(
+        "from bcvm import In, Message, Metrics, Out, model\n"
+        "class Bench(Message):\n    x: float\n"
+        "class Peak(Metrics):\n    peak: float\n"
+        "@model\ndef peak(bench: In[Bench], out: Out[Peak]):\n"
+        "    out.peak = max(out.peak, bench.x)\n"
+    )
+    bench = log(tmp_path, x=np.where(np.arange(101) == 51, 9, 1))
+    models = {"bench": bench, "peak": {"code": "peak.py:peak", "phase": "judge"}}
+    for cycle_s, bounds, warns in [(0.02, {"peak": {"max": 2}}, 1), (0.02, {}, 0), (0.01, {}, 0)]:
+        file = scenario(tmp_path, bench, models=models, cycle_s=cycle_s, requirements=bounds)
+        assert ["'peak' never saw" in it for it in fly(file).outcome.warnings] == [True] * warns

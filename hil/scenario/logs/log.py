@@ -21,6 +21,13 @@ from bcvm.hil.scenario.spreadsheet import Remarks
 
 MOST_COLUMNS = 10_000
 _LEAST_ODD_STEP = 10  # whole numbers this far apart are more likely ticks than seconds
+_DAY_S, _SERIAL_OF_1970 = 86_400, 25_569
+_SERIALS = 32_874, 73_051  # a spreadsheet's numbers for the years 1990 and 2100
+_LOGGING_STEPS_S = np.array([10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600])
+_SERIAL_DATES = (
+    "its times look like a spreadsheet's serial dates, but were read as seconds."
+    ' Give time_unit: "excel" or "s"'
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +49,10 @@ class Log:
     @property
     def times_ns(self) -> Ints:
         return self.rows[:, 0]
+
+    @property
+    def may_hold_serial_dates(self) -> bool:
+        return _SERIAL_DATES in self.warnings
 
 
 class _Reading:
@@ -92,6 +103,8 @@ class _Reading:
         if self.is_dated:
             times = cells.dates_ns(column, text)
             return times, times / 1e9
+        if self.unit == "excel":
+            return self._serial_dates(batch, text)
         if self.unit and self.unit not in NS_IN:
             problem = f"'{self.unit}' is no unit of time that bcvm knows. Give time_unit."
             raise InputError(f"{self._path}, {name}: {problem}")
@@ -101,6 +114,18 @@ class _Reading:
             mend = 'Give its unit, as in time_unit = "us".'
             raise InputError(f"{self._at(batch.numbers[late.argmax()])}: {problem}. {mend}")
         return cells.times_ns(column if text is None else text, values, unit_ns), values
+
+    def _serial_dates(self, batch: Batch, text: Any | None) -> tuple[Ints, Floats]:
+        """As any other dates, to the millisecond, which is the finest that a spreadsheet shows."""
+        days = self._values(batch, self.time, text) - _SERIAL_OF_1970
+        if (late := np.abs(days) > cells.LATEST_NS / (_DAY_S * 1e9)).any():
+            problem = f"{days[late.argmax()] + _SERIAL_OF_1970:g} is no serial date"
+            raise InputError(
+                f"{self._at(batch.numbers[late.argmax()])}: {problem}. Check time_unit."
+            )
+        ms = np.rint(days * _DAY_S * 1e3)
+        times = np.where(np.isnan(ms), cells.NO_TIME, np.nan_to_num(ms).astype(np.int64) * 10**6)
+        return times, ms / 1e3
 
     def _check_order(self, times: Ints, numbers: Ints) -> None:
         before = np.append(self._latest, times[:-1])
@@ -159,6 +184,13 @@ def _usual_step_ns(path: Path, times: Ints, has_unit: bool) -> int:
     return usual
 
 
+def _may_be_serial_dates(first_ns: int, step_ns: int) -> bool:
+    """Seconds since midnight are as large, but their steps are seldom so fine, or one of these."""
+    as_days_s = step_ns / 1e9 * _DAY_S
+    is_usual = as_days_s < 8 or (np.abs(as_days_s / _LOGGING_STEPS_S - 1) < 0.02).any()
+    return bool(is_usual and _SERIALS[0] <= first_ns / 1e9 < _SERIALS[1])
+
+
 @functools.lru_cache(maxsize=8)
 def _read(path: Path, time: str | None, unit: str | None, stamp: tuple[int, ...]) -> Log:
     remarks = Remarks()
@@ -176,14 +208,17 @@ def _read(path: Path, time: str | None, unit: str | None, stamp: tuple[int, ...]
         if column not in (*texts, reading.time) and names[column]:
             text = f"'{cell[:40]}' is no number. Such cells of {names[column]} are read as gaps"
             remarks(number, text)
+    times, has_unit = block.words[::width], bool(reading.unit or reading.is_dated)
+    step_ns = _usual_step_ns(path, times, has_unit)
+    doubts = [_SERIAL_DATES] * (not has_unit and _may_be_serial_dates(int(times[0]), step_ns))
     return Log(
         block,
         width,
         {name: 1 + n for n, name in enumerate(names) if name and n not in texts},
         {name: it.unit for name, it in zip(names, source.headings, strict=True) if it.unit},
         tuple(names[n] for n in texts),
-        _usual_step_ns(path, block.words[::width], bool(reading.unit or reading.is_dated)),
-        tuple(remarks.worded(path, source.place)),
+        step_ns,
+        (*remarks.worded(path, source.place), *doubts),
     )
 
 

@@ -64,6 +64,8 @@ def check_overlap(logs: dict[str, Placed], settings: Scenario) -> None:
             if placed.keys.skip_s:
                 raise KeyProblem(f"models.{name}.skip_s", f"leaves no cycle of the log: {lasts}.")
             mend = "Check its time_unit, or shorten cycle_s."
+            if placed.log.may_hold_serial_dates:
+                mend = 'If its times are a spreadsheet\'s serial dates, give time_unit = "excel".'
             raise KeyProblem(f"models.{name}.log", f"ends within the first cycle: {lasts}. {mend}")
     last_ns = (settings.cycles - 1) * cycle_ns
     for name, placed in logs.items():
