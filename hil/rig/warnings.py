@@ -38,6 +38,8 @@ from bcvm.hil.scenario.faults import FaultSettings
 from bcvm.hil.scenario.load import Loaded
 from bcvm.hil.scenario.own_code import is_users
 from bcvm.hil.scenario.tree import KeyPath, value_at
+from bcvm.hil.target.from_c.build import warnings_of
+from bcvm.hil.target.from_c.program import CSource
 from bcvm.hil.toolchain.build import unit_of
 from bcvm.hil.toolchain.code_warnings import read_warnings
 from bcvm.hil.toolchain.ports import origin_of, runner_of
@@ -153,9 +155,10 @@ def _of_the_compiler(rig: Rig) -> list[str]:
     calls = (*(call for table in tables for call in table), *rig.computer.tasks)
     units = (unit_of(call.function, call.kinds) for call in calls if origin_of(call.function))
     compiled = (unit for unit in units if not runner_of(unit.function))
-    return list(
-        dict.fromkeys(w for unit in compiled for w in read_warnings(unit.function, unit.key))
-    )
+    found = [text for unit in compiled for text in read_warnings(unit.function, unit.key)]
+    for runner in (runner_of(task.function) for task in rig.computer.tasks):
+        found += warnings_of(runner) if isinstance(runner, CSource) else []
+    return list(dict.fromkeys(found))
 
 
 def _over_budget(rig: Rig) -> Iterator[str]:

@@ -79,13 +79,17 @@ def temporary_folder(files: Mapping[str, bytes], within: Path | None = None) -> 
         yield Path(name)
 
 
-def run_tool(command: Sequence[str | Path], files: Mapping[str, bytes]) -> bytes:
-    """Run it beside `files`, and return the file named `out` that it writes."""
+def run_tool(
+    command: Sequence[str | Path], files: Mapping[str, bytes], printed: list[str] | None = None
+) -> bytes:
+    """Run it beside `files`, and return the file `out` that it writes. It warns into `printed`."""
     with temporary_folder(files) as folder:
         caches = dict.fromkeys(("ZIG_GLOBAL_CACHE_DIR", "ZIG_LOCAL_CACHE_DIR"), str(folder / "zig"))
         done = subprocess.run(command, cwd=folder, env=os.environ | caches, capture_output=True)
         if done.returncode:
             raise ToolError(done.stderr.decode(errors="replace").strip())
+        if printed is not None:
+            printed += done.stderr.decode(errors="replace").splitlines()
         return (folder / "out").read_bytes()
 
 
@@ -99,13 +103,14 @@ def compile_c(
     files: Mapping[str, bytes],
     flags: Sequence[str] = (),
     system: Sequence[Path] = (),
+    printed: list[str] | None = None,
 ) -> bytes:
     """For a processor, or with None for this machine. `system` replaces the standard headers."""
     target = (f"--target={processor.triple}", *processor.clang) if processor else ("-fPIC",)
     folders = system or (C_FOLDER / "include", zig_folder() / "lib" / "include")
     includes = ["-I.", *(f"-isystem{folder}" for folder in folders)]
     command = zig("clang", *target, *_C_FLAGS, *includes, *flags, "-c", source, "-o", "out")
-    return run_tool(command, files)
+    return run_tool(command, files, printed)
 
 
 def link(

@@ -1,6 +1,7 @@
 """Takes a program from its sources to machine code, for the host and for each target alike."""
 
 import functools
+import json
 import os
 import pickle
 import zlib
@@ -39,6 +40,7 @@ from bcvm.hil.toolchain.maths_library import bind
 from bcvm.hil.toolchain.probes.maps import FunctionMap, TaskMap
 
 _LIBRARY = tools.C_FOLDER / "libc.c"
+_MOST_WARNINGS = 10
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class Lowered:
     failures: list[str]
     functions: tuple[FunctionMap, ...] = ()  # if it has probes
     assembly: tuple[str, ...] = ()  # the file and line of each `asm` in it
+    warnings: tuple[tuple[str, int, str], ...] = ()  # as in `clang.Compiled`
 
 
 @functools.cache
@@ -79,17 +82,21 @@ def _after(module: Module, machine: Any, *passes: str) -> Module:
     return Module(str(parsed))
 
 
-def _texts(program: Program, processor: Processor | None) -> dict[str, str]:
+def _compiled(program: Program, processor: Processor | None) -> dict[str, clang.Compiled]:
     """A file is compiled again only if it, or a header that it may include, has changed."""
 
-    def text_of(source: str, options: clang.Options, header: str, *facts: object) -> str:
+    def text_of(source: str, options: clang.Options, header: str, *facts: object) -> clang.Compiled:
         def make() -> bytes:
-            return clang.compiled(source, options, header, program.folder, processor).encode()
+            return json.dumps(
+                clang.compiled(source, options, header, program.folder, processor)
+            ).encode()
 
         key = tools.key_of(
             source, options, header, processor, *facts, shaped_by=("clang.py", "*.h")
         )
-        return zlib.decompress(tools.cached(key, lambda: zlib.compress(make(), 1))).decode()
+        stored = zlib.decompress(tools.cached(key, lambda: zlib.compress(make(), 1)))
+        text, warnings = json.loads(stored)
+        return clang.Compiled(text, list(map(tuple, warnings)))
 
     texts = {}
     for source in program.sources:
@@ -109,7 +116,9 @@ def _symbols(program: Program, processor: str | None) -> list[str]:
 def _lower(program: Program, name: str | None) -> tuple[Lowered, str]:
     """With its LLVM text."""
     processor, machine = PROCESSORS[name] if name else None, _machine(name)
-    texts = _texts(program, processor)
+    compiled = _compiled(program, processor)
+    texts = {source: it.text for source, it in compiled.items()}
+    warnings = tuple(dict.fromkeys(w for name in program.sources for w in compiled[name].warnings))
     module = linked(program, texts, machine)
     check_declarations(program, texts, module)
     if lacking_in(module):  # perhaps only in code that a constant rules out
@@ -141,7 +150,7 @@ def _lower(program: Program, name: str | None) -> tuple[Lowered, str]:
     entries = exported(program, block, _symbols(program, name), listed=not name)
     words = np.frombuffer(block.image, ">i8" if big_endian else "<i8").astype(np.int64)
     text = "\n".join([pinned(str(module)), *entries])
-    return Lowered(words, block.members, failures, functions, tuple(assembly)), text
+    return Lowered(words, block.members, failures, functions, tuple(assembly), warnings), text
 
 
 def _key(program: Program, processor: str | None) -> str:
@@ -168,6 +177,18 @@ def _facts(digest: str, program: Program, processor: str | None) -> Lowered:
 
 def lowered(program: Program, processor: str | None) -> Lowered:
     return _facts(program.digest, program, processor)
+
+
+def warnings_of(source: CSource) -> list[str]:
+    """Of its whole program, as compiled for the host."""
+    program = source.program
+    found = () if source.problem else lowered(program, None).warnings
+    lines = [
+        f"{os.path.normpath(program.folder / file)}:{line}: the C compiler warns: {text}"
+        for file, line, text in found[:_MOST_WARNINGS]
+    ]
+    more = f"{program.sources[0]}: the C compiler has {len(found) - len(lines)} more warnings"
+    return lines + [more] * (len(found) > len(lines))
 
 
 def with_probes(source: CSource) -> tuple[CSource, TaskMap]:

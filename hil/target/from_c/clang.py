@@ -29,6 +29,14 @@ _FLAGS = (
     *("-fno-sanitize-merge", "-fno-discard-value-names", "-g", "-fstandalone-debug"),
     *("-fdebug-compilation-dir=.", "-S", "-emit-llvm", "-Xclang", "-disable-llvm-passes"),
 )
+# Those that point to a wrong result. Generated and borrowed code is full of the others.
+_WARNINGS = (
+    *("-Wall", "-Wno-unused", "-Wunused-value"),
+    *("-Wno-missing-braces", "-Wno-unknown-pragmas", "-Wno-comment", "-Wno-deprecated"),
+    *("-Wno-unknown-attributes", "-Wno-unknown-warning-option", "-Wno-#pragma-messages"),
+    *("-Wno-reorder-ctor", "-Wno-deprecated-non-prototype", "-Wno-unneeded-internal-declaration"),
+)
+_WARNING = re.compile(r"(.+?):(\d+):\d+: warning: (.*)")
 _CPLUSPLUS = (
     *("-std=gnu++20", "-fno-exceptions", "-fno-rtti", "-fno-threadsafe-statics", "-nostdinc++"),
     *("-fno-c++-static-destructors", "-Xclang", "-mno-constructor-aliases", "-D_GNU_SOURCE"),
@@ -54,6 +62,11 @@ class Options(NamedTuple):
     def flags(self) -> list[str]:
         defined = (f"-D{name}={value}" for name, value in self.defines)
         return [*(f"-I{folder}" for folder in self.include), *defined]
+
+
+class Compiled(NamedTuple):
+    text: str  # LLVM's, unoptimised
+    warnings: list[tuple[str, int, str]]  # the file, the line and what clang said
 
 
 def _libraries(source: str, processor: Processor | None) -> tuple[list[str], list[Path]]:
@@ -107,20 +120,29 @@ def compiled(
     folder: Path,
     processor: Processor | None,
     more: Sequence[str] = (),
-) -> str:
-    """Unoptimised LLVM text, whose debug information names the user's files from `folder`."""
+) -> Compiled:
+    """The text's debug information, and the warnings, name the user's files from `folder`."""
     if not Path(source).is_file():
         raise InputError(f"{source}: there is no such file.")
     language, system = _libraries(source, processor)
     names = {f"{folder}/".replace("//", "/"): "", tools.zig_folder(): "zig", tools.C_FOLDER: "bcvm"}
-    flags = [*_FLAGS, *language, *options.flags, *more]
+    flags = [*_FLAGS, *_WARNINGS, *language, *options.flags, *more]
     flags += (f"-ffile-prefix-map={path}={name}" for path, name in names.items())
     files = {"bcvm.h": header.encode()}
+
+    def with_headers_in(folders: Sequence[Path]) -> Compiled:
+        printed: list[str] = []
+        text = tools.compile_c(processor, source, files, flags, folders, printed).decode()
+        found = filter(None, map(_WARNING.fullmatch, printed))
+        ours = (it for it in found if os.path.isabs(it[1]))  # noqa: PTH117  bcvm.h is not
+        warnings = [(os.path.relpath(it[1], folder), int(it[2]), it[3]) for it in ours]
+        return Compiled(text, warnings)
+
     try:
-        return tools.compile_c(processor, source, files, flags, system).decode()
+        return with_headers_in(system)
     except tools.ToolError as error:
         # The first release declared far fewer names, so a file may have taken `sinf` or `y1`.
         with contextlib.suppress(tools.ToolError):
             if source.endswith(".c"):
-                return tools.compile_c(processor, source, files, flags).decode()
+                return with_headers_in(())
         raise _complaint(source, str(error)) from None

@@ -290,3 +290,13 @@ def test_a_library_whose_long_wraps_on_the_target_is_not_built_in_silence(tmp_pa
     assert lowest_clock(on_a_board, 2, None)[0] > 0
     with pytest.raises(RigError, match="its self-test would fail"):
         lowest_clock(on_a_board, 4, None)
+
+
+def test_the_compilers_warnings_are_the_runs_also_from_the_cache_after_a_move(tmp_path):
+    body = "{\n    int spare, n = cycle->count;\n    if (n = 3) n++;\n}\n"
+    for name in ("first", "moved"):
+        (folder := tmp_path / name).mkdir()
+        (warning,) = bcvm.run(alone(folder, f"{HEAD}{STEP} {body}")).warnings
+        assert warning.startswith(f"{folder}/own.c:4: the C compiler warns: using the result")
+    accepted = '#pragma clang diagnostic ignored "-Wparentheses"\n'
+    assert not bcvm.run(alone(tmp_path, f"{HEAD}{accepted}{STEP} {body}")).warnings
