@@ -163,24 +163,24 @@ def _with_servo(part: Part, name: str, keys: CommandServo, settings: Scenario) -
     signals = find_field(only(Command, part.records), keys.command, key)
     if not signals[0].is_float:
         raise KeyProblem(key, "is a whole number, which cannot lag. Name a float.")
-    low = -math.inf if keys.min is None else keys.min
-    high = math.inf if keys.max is None else keys.max
+    lows = _each(-math.inf if keys.min is None else keys.min, len(signals), f"actuators.{name}.min")
+    highs = _each(math.inf if keys.max is None else keys.max, len(signals), f"actuators.{name}.max")
     command, actual = part.records[record], _like(Message, signals)()
     safe = words_of(command).view(float)[signals[0].offset :][: len(signals)]
-    words_of(actual).view(float)[:] = safe.clip(low, high)
+    words_of(actual).view(float)[:] = safe.clip(lows, highs)
     if keys.initial is not None:
         start = _each(keys.initial, len(signals), f"actuators.{name}.initial")
-        if not low <= min(start) <= max(start) <= high:
+        if not all(low <= at <= high for low, at, high in zip(lows, start, highs, strict=True)):
             raise KeyProblem(f"actuators.{name}.initial", "must be within min and max.")
         words_of(actual).view(float)[:] = start
     in_stages = part.has_stages and _is_read(part.forces, command)
     in_steps = in_stages or (part.has_stages and _is_read(part.loads, command))
     # Without lag the ramp ends in a corner, which holding each step's mean passes over exactly.
     smooth = in_stages and keys.lag_s > 0.0
-    rate_limit, stops = keys.rate_limit or math.inf, [abs(x) for x in (keys.min, keys.max) if x]
+    rate_limit = keys.rate_limit or math.inf
 
     servos = Part({f"{name}_actual": actual})
-    for index, signal in enumerate(signals):
+    for index, (signal, low, high) in enumerate(zip(signals, lows, highs, strict=True)):
         target = _target_name(name, signal, len(signals))
         if any(a.before_drive and a.level == signal.name for a in part.actuators):
             raise KeyProblem(key, f"another actuator already moves {signal.name}. Keep one.")
@@ -189,7 +189,7 @@ def _with_servo(part: Part, name: str, keys: CommandServo, settings: Scenario) -
         state = servo.Servo(word=signal.offset, component=index, low=low, high=high)
         state.lag_s, state.rate_limit = keys.lag_s, rate_limit
         bind = {"servo": f"{target}_servo", "command": record}
-        full = max(stops, default=math.inf)
+        full = max((abs(x) for x in (low, high) if 0 < abs(x) < math.inf), default=math.inf)
         actuator = Actuator(target, signal.name, full, one_way=low >= 0, before_drive=True)
         if keys.direction:
             output = f"{name}_actual.{signals_of(type(actual), '')[index].name}"

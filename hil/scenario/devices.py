@@ -117,8 +117,8 @@ class CommandServo(Settings):
     command: str = key(..., "A field or a column of a command, such as motor.force_n.")
     lag_s: float = key(0.0, "Time constant of a first-order lag.", ge=0, le=1e9)
     rate_limit: float | None = key(None, "In the command's unit per second.", gt=0)
-    min: float | None = key(None, "The lowest position.")
-    max: float | None = key(None, "The highest position.")
+    min: Numbers | None = key(None, "The lowest position: one, or one a component.")
+    max: Numbers | None = key(None, "The highest position: one, or one a component.")
     initial: Numbers | None = key(
         None, "The position at the start: one, or one a component. Unset: the command's safe value."
     )
@@ -127,9 +127,14 @@ class CommandServo(Settings):
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
-        if self.min is not None and self.max is not None and self.min > self.max:
-            raise WrongValue("min", f"is above max ({self.max:g}). Swap them")
-        if self.direction and not self.max:
+        count = max(len(it) if isinstance(it, tuple) else 1 for it in (self.min, self.max))
+        lows, highs = (
+            it if isinstance(it, tuple) else (it,) * count for it in (self.min, self.max)
+        )
+        for low, high in zip(lows, highs, strict=False):
+            if low is not None and high is not None and low > high:
+                raise WrongValue("min", f"is above max ({high:g}). Swap them")
+        if self.direction and not all(highs):
             raise WrongValue("direction", "draws a plume as a share of full thrust. Give max too")
         return self
 

@@ -92,6 +92,8 @@ def test_a_stored_scenario_keeps_its_own_sensors_on_a_shipped_vehicle(tmp_path):
         (BENCH, {"sensors.encoder.noise": -1}, "noise: cannot be negative"),
         (BENCH, {"sensors.cart": CLEAN}, "sensors.cart: is taken"),
         (BENCH, {"actuators.motor.command": "cart.position_m"}, "command: no signal"),
+        (BENCH, {"actuators.motor.max": [1, 2]}, "max: has 2 values, and the signal has 1"),
+        (BENCH, {"actuators.motor.min": [0, 9]}, r"min: is above max \(5\)"),
         (BENCH, {"actuators.second.command": "motor.force_n"}, "another actuator already"),
         ("lander", {"sensors.gyro_aa.every": 2}, "unknown key. Did you mean sensors.gyro_a"),
         ("lander", {"sensors.s": CLEAN | {"nois": 1}}, "Did you mean sensors.s.noise"),
@@ -113,3 +115,18 @@ def test_a_sensor_of_position_makes_the_satellite_fly_its_orbit():
 def test_a_sensor_of_the_air_is_refused_where_there_is_none(tmp_path):
     with pytest.raises(bcvm.InputError, match="no rigid body over a ground"):
         run(tmp_path, models={"drag": code("drag_in_shear", phase="forces")})
+
+
+def test_each_component_of_an_actuator_has_its_own_limits(tmp_path):
+    (tmp_path / "push.py").write_text(
+        "from bcvm import Command, Out, Vec3, task\n"
+        "class Engine(Command):\n    thrust_n: Vec3\n"
+        "@task\ndef push(engine: Out[Engine]):\n    engine.thrust_n = (-9.0, 9.0, 0.0)\n"
+    )
+    limits = {"min": [-1, -2, 3], "max": [4, 5, 6]}
+    actuators = {"engine": {"command": "engine.thrust_n", **limits}}
+    fault = {"kind": "stuck_on", "target": "engine_z", "start_s": 0.5}
+    tasks = {"push": {"code": "push.py:push"}}
+    result = run(tmp_path, duration_s=1, actuators=actuators, tasks=tasks, faults=[fault])
+    actual = columns(result, "engine_actual")
+    assert actual[[0, 5, -1]].tolist() == [[0, 0, 3], [-1, 5, 3], [-1, 5, 6]]
