@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from bcvm.hil.cli.narrow_table import NarrowTable
 from bcvm.hil.toolchain.build import Progress
 from bcvm.hil.verdict import Verdict
 
@@ -31,7 +32,7 @@ def say(text: object = "", style: str = "", console: Console = out) -> None:
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> Table:
     """The first `text_columns` are set left and the rest, being numbers, right."""
-    made = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    made = NarrowTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for index, header in enumerate(headers):
         made.add_column(
             header, justify="left" if index < text_columns else "right", overflow="fold"
