@@ -146,6 +146,10 @@ class _Parser:
                 stem, unit = split_unit(text[:40])
                 names = f"{stem}_x{unit} for a vector, and {stem}_1{unit} for an array"
                 advice = f"A component is a column of its own. The first is {names}."
+                if self._next.kind == "[" and (index := self._tokens[-2].text) in ("1", "2"):
+                    axis, number = "xyz"[int(index)], int(index) + 1
+                    names = f"{stem}_{axis}{unit} in a Vec3, and {stem}_{number}{unit} in an array"
+                    advice = f"A component is a column of its own. This one is {names}."
             raise Mistake(span, f"'{text[:40]}' is not an operator. {advice}")
         return Node("name", span, text=text.strip("'\""))
 

@@ -33,7 +33,7 @@ def fingerprint(facts: object) -> str:
 def bcvm_source() -> str:
     """Of bcvm's own source and data."""
     root = Path(__file__).parents[2]
-    files = [(path.name,) for path in root.glob("*.py")]
+    files: list[tuple[str, ...]] = [(path.name,) for path in root.glob("*.py")]
     for package in _PACKAGES:
         for folder, inner, names in os.walk(root / package):
             parts = Path(folder).parts[len(root.parts) :]

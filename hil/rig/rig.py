@@ -123,6 +123,8 @@ class Rig:
         for name, bound in settings.bounds.items():
             if bound.holds is None and name not in self.metrics and name not in FAULT_METRICS:
                 advice = suggest(name, [*self.metrics, *FAULT_METRICS])
+                if any(name == column.name for column in world.columns()):
+                    advice = f'Bound a column in a formula: NAME.holds = "always({name} < 1)".'
                 raise scenario.refuse(f"requirements.{name}", f"no such metric. {advice}")
 
         with self.bus.apart():

@@ -218,7 +218,12 @@ def load_as_stored(path: Path) -> Loaded:
 def _merged(path: Path, sources: list[tuple[str, Tree]]) -> Loaded:
     vehicle = next((tree["vehicle"] for _, tree in sources[::-1] if "vehicle" in tree), None)
     if vehicle is None:
+        keys = sources[-1][1].keys()
+        if "scenario" in keys:
+            raise InputError(f"{path} is a campaign. Fly it with `bcvm campaign`.")
         advice = 'Begin the file with a line such as base = "lander"; `bcvm list` has the names.'
+        if keys & {"models", "body", "devices"}:
+            advice += ' For a vehicle of your own, begin it with vehicle = "custom".'
         raise InputError(f"{path}: base: is missing. {advice}")
     if vehicle not in vehicle_names():
         raise InputError(f"{path}: vehicle: unknown. {suggest(str(vehicle), vehicle_names())}")

@@ -82,6 +82,7 @@ def describe(model: type[BaseModel], finding: Any, tree: Tree) -> tuple[KeyPath,
         example = '{ holds = "always(x < 1)" }' if isinstance(given, str) else "{ max = 1 }"
         return path, f"must be a table of keys, such as {example}."
     text = _PLAIN.get(kind) or finding["msg"].replace("Input should", "must")
+    text = text if isinstance(given, str) else re.sub(r", without quotes$", "", text)
     text = re.sub(r"\d*\.?0{9,}\d*", lambda number: f"{float(number[0]):g}", text)
     shown = hex(given) if isinstance(given, int) and given.bit_length() > 256 else repr(given)
     return path, f"{text}; got {shown[:60]}."

@@ -137,6 +137,8 @@ def locate(function: Function) -> str:
 def refusal(function: Function, problem: str, where: str = "") -> InputError:
     """`where` is a line inside the function or its helpers."""
     title = f"{role_of(function) or 'function'} '{function.__name__}'"
+    if role_of(function) == "model":  # the front ends' advice is worded for tasks
+        problem = problem.replace("@task(", "@model(")
     return InputError(f"{where or locate(function)}: {title} {problem}")
 
 

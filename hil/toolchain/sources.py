@@ -226,7 +226,9 @@ def imported_source(file: str) -> bytes | None:
 def find_function(file: str, name: str) -> FunctionType:
     """Raises LookupError, with advice, if the file has no such function."""
     if not os.path.isfile(file):  # noqa: PTH113
-        raise LookupError(f"there is no file {file}. A path starts from the file that names it.")
+        mend = "A path starts from the file that names it."
+        mend = f"Write {Path(file).name}.py." if os.path.isfile(f"{file}.py") else mend  # noqa: PTH113
+        raise LookupError(f"there is no file {file}. {mend}")
     if not file.endswith(".py"):
         raise LookupError(f"{file} does not end in .py. A C function goes under `library`.")
     found = vars(import_source(file))

@@ -12,7 +12,36 @@ SLIPS = {
     "import": ("vehicle.py", "bcvm.truth import", "bcvm import", "Import it from bcvm.truth"),
     "shape": ("vehicle.py", "force_n: float", "force_n: Floats[3]", r"Annotated\[Floats, Shape"),
     "text": ("vehicle.py", "force_n: float", "force_n: str", "a float, an int, a bool, an Enum"),
+    "no_type": (
+        "vehicle.py",
+        "stiffness: float =",
+        "stiffness =",
+        "needs a type, as in `stiffness:",
+    ),
+    "tuple": ("vehicle.py", "= cart.speed_m_s\n", "= (-(cart.speed_m_s,))[0]\n", r"@model\(arrays"),
+    "repeated": (
+        "law.py",
+        "@ error",
+        "@ (error - 2 * (encoder.position_m, tacho.speed_m_s))",
+        "joins",
+    ),
+    "no_vehicle": ("scenario.toml", 'vehicle = "custom"', "", 'begin it with vehicle = "custom"'),
+    "campaign": ("scenario.toml", 'vehicle = "custom"', 'scenario = "a"', "is a campaign. Fly"),
+    "module": ("scenario.toml", "law.py:", "law:", r"Write law\.py"),
+    "column": ("scenario.toml", "peak_speed_m_s =", '"cart.speed_m_s" =', r"always\(cart.speed"),
+    "index": (
+        "scenario.toml",
+        "[requirements]",
+        '[requirements]\nx.holds = "a.r_m[2] > 0"',
+        "a.r_z_m in a Vec3",
+    ),
+    "array": ("scenario.toml", "lag_s = 0.05", "lag_s = [0.05]", r"must be a number; got \["),
 }
+FOUND_BY_THE_COMPILER = ("no_type", "tuple", "repeated")
+CASES = [
+    pytest.param(*case, id=name, marks=[pytest.mark.extended] * (name in FOUND_BY_THE_COMPILER))
+    for name, case in SLIPS.items()
+]
 
 
 @pytest.fixture
@@ -27,7 +56,7 @@ def edit(path, old, mended):
     path.write_text(path.read_text().replace(old, mended))
 
 
-@pytest.mark.parametrize(("file", "old", "slip", "mend"), SLIPS.values(), ids=SLIPS)
+@pytest.mark.parametrize(("file", "old", "slip", "mend"), CASES)
 def test_a_slip_is_refused_with_its_mend(project, file, old, slip, mend):
     edit(project / file, old, slip)
     with pytest.raises(bcvm.InputError, match=mend):

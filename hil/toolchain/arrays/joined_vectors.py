@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bcvm.hil.toolchain.arrays.code import Code
-from bcvm.hil.toolchain.arrays.values import FLOAT, Array, Number
+from bcvm.hil.toolchain.arrays.values import FLOAT, Array, Number, Refused
 
 _KEEP_THEM = (np.array, np.asarray, np.concatenate, np.hstack, np.append, np.diag, np.reshape)
 _KEEP_THEM += (tuple, list, len, zip, enumerate)  # type: ignore[assignment]
@@ -25,6 +25,13 @@ def noted(code: Code, joined: tuple[Any, ...], vector: Sequence[Any]) -> tuple[A
     if is_data and 1 < len(vector) < len(joined) and not len(joined) % len(vector):
         code.joined[id(joined)] = joined, code.where  # held, so that no other takes its id
     return joined
+
+
+def refuse_misfit(code: Code, a: Any, b: Any) -> None:
+    """Names the cause of a shape error, where arithmetic meets such a tuple with an array."""
+    for joined, array in ((a, b), (b, a)):
+        if id(joined) in code.joined and array.shape[-1:] not in ((), (1,), (len(joined),)):
+            raise Refused(_JOINED.format(len(joined)))
 
 
 def check(code: Code, function: Any, arguments: Sequence[Any], result: Any) -> None:

@@ -168,6 +168,7 @@ def binary(code: Code, sign: str, a: Any, b: Any) -> Any:
         return matmul(code, a, b)
     if isinstance(a, Array) or isinstance(b, Array):
         code.uses_arrays = True
+        joined_vectors.refuse_misfit(code, a, b)
         return on_arrays(code, a, b, sign=sign)
     if is_sequence(a) or is_sequence(b):
         return _on_sequences(code, sign, a, b)

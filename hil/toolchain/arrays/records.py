@@ -39,6 +39,8 @@ def _field(record: RecordView, name: str) -> tuple[dict[str, Any], Any]:
     fields = {field["name"]: field for field in record.layout["fields"]}
     if name not in fields:
         advice = suggest(name, fields)
+        if hasattr(record.declared, name) and not hasattr(Record, name):
+            advice = f"A field needs a type, as in `{name}: float = 0.0`."
         raise Refused(f"uses '{name}', which {record.layout['name']} lacks. {advice}")
     declared = fields_of(record.declared or Record).get(name)
     kind: Any = declared and declared.kind
