@@ -188,29 +188,35 @@ def jitter(
 
 
 @app.command()
-def peer(repeats: Repeats = 5) -> None:
-    """The scenario bench_wheels here and in Basilisk: agreement, speed, start-up and memory."""
-    from bcvm.hil.bench.peer import check_installed, compare_histories, measure_peer
+def peer(
+    repeats: Repeats = 5,
+    elodin: Annotated[
+        str | None,
+        typer.Option(metavar="PYTHON", help="The python of another environment, which has Elodin."),
+    ] = None,
+) -> None:
+    """One closed loop here and in Basilisk or Elodin: agreement, speed, start-up and memory."""
+    from bcvm.hil.bench.peer import compare_histories, installed_peers, measure_peer
     from bcvm.hil.cli import terminal
 
-    check_installed()
-    with terminal.err.status("Flying both"):
-        agreements = compare_histories()
-    headers = ("Against Basilisk", "Peak", "Largest difference", "Limit", "")
-    rows = [
-        (
-            f"{a.name}, {a.unit}",
-            *(f"{value:.3g}" for value in (a.peak, a.difference, a.limit)),
-            terminal.verdict(a.met),
-        )
-        for a in agreements
-    ]
-    terminal.out.print(terminal.table(headers, rows))
-    terminal.say()
-    if not all(agreement.met for agreement in agreements):
-        terminal.say("The two do not fly alike, so their speeds are not compared.", "bold red")
-        raise typer.Exit(1)
-    show_ratios(measure_peer(repeats))
+    for other in (peers := installed_peers(elodin)):
+        with terminal.err.status("Flying both"):
+            agreements = compare_histories(other)
+        headers = (f"Against {other.name}", "Peak", "Largest difference", "Limit", "")
+        rows = [
+            (
+                f"{a.name}, {a.unit}",
+                *(f"{value:.3g}" for value in (a.peak, a.difference, a.limit)),
+                terminal.verdict(a.met),
+            )
+            for a in agreements
+        ]
+        terminal.out.print(terminal.table(headers, rows))
+        terminal.say()
+        if not all(agreement.met for agreement in agreements):
+            terminal.say("The two do not fly alike, so no speeds are compared.", "bold red")
+            raise typer.Exit(1)
+    show_ratios(ratio for other in peers for ratio in measure_peer(other, repeats))
 
 
 @app.command()

@@ -23,9 +23,9 @@ THREADS = "threads"
 TASKS, STATICS = "tasks", "statics"
 """The tasks' table, and one that no listing holds: its call starts their C statics afresh."""
 LINKED = "linked"
-"""Stands in for LOOP from when its code is in the cache. Another process may be linking it."""
+"""Loops to try before LOOP, once their code is in the cache. Another process may be linking it."""
 MISFIT = -2
-"""What it returns, having flown nothing, if a word that it takes for constant has changed."""
+"""What one returns, having flown nothing, if a word that it takes for constant has changed."""
 _CYCLES_BETWEEN_LOOKS = 20_000
 
 Entry: TypeAlias = tuple[str, list[tuple[str, int, str]]]
@@ -53,9 +53,9 @@ class _Reload:
 class Program:
     def __init__(self, listing: Listing, blocks: Mapping[str, Ints], status: Status) -> None:
         listing = dict(listing)
-        self._awaited = listing.pop(LINKED)[0] if LINKED in listing else None
+        self._awaited = listing.pop(LINKED, [])
         self.linked_from: int | None = None  # the passes that it ran before
-        self._unlinked_passes = 0
+        self._unlinked_passes = self._linked = 0
         self._listing, self._blocks, self._status = listing, blocks, status
         self._tables = {name: CallTable(len(calls)) for name, calls in listing.items()}
         self._python = Interpreter(status)
@@ -84,15 +84,16 @@ class Program:
         bound = self._bind(key, places, self._tasks_in_c if name == TASKS else self._models_in_c)
         self._tables[name].append(bound.function, [*addresses, *bound.extra])
 
-    def await_link(self, loop: Entry) -> None:
-        self._awaited = loop
+    def await_link(self, loops: list[Entry]) -> None:
+        self._awaited = loops
         self._look_for_link()
 
     def _look_for_link(self) -> None:
-        if self._awaited and read_object(self._awaited[0]) is not None:
-            self._tables[LINKED] = CallTable(1)
-            self._append(LINKED, *self._awaited)
-            self._awaited, self.linked_from = None, self._unlinked_passes
+        if ready := [loop for loop in self._awaited if read_object(loop[0]) is not None]:
+            self._tables[LINKED], self._linked = CallTable(len(ready)), len(ready)
+            for loop in ready:
+                self._append(LINKED, *loop)
+            self._awaited, self.linked_from = [], self._unlinked_passes
 
     def _bind(self, key: str, places: list[tuple[str, int, str]], copies: PrivateCopies) -> Bound:
         """A call that stands in two tables is bound once, since it may have a state of its own."""
@@ -143,9 +144,11 @@ class Program:
         return self._loop(passes)
 
     def _loop(self, passes: int) -> End:
-        self._status.passes, linked = passes, self._tables.get(LINKED)
-        code = self._python.call(linked, 0) if linked else MISFIT
-        end = End(self._python.call(self._tables[LOOP], 0) if code == MISFIT else code)
+        self._status.passes = passes
+        codes = (self._python.call(self._tables[LINKED], n) for n in range(self._linked))
+        if (code := next((code for code in codes if code != MISFIT), None)) is None:
+            code, self.linked_from = self._python.call(self._tables[LOOP], 0), None
+        end = End(code)
         if self._reload.failures:
             raise self._reload.failures.pop()
         return end

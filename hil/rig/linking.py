@@ -3,12 +3,12 @@
 import functools
 import hashlib
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from bcvm._errors import InputError
 from bcvm.hil.host.processes import start_detached
-from bcvm.hil.layout.arena import Arena
+from bcvm.hil.layout.arena import Place
 from bcvm.hil.layout.memory import Memory
 from bcvm.hil.layout.program import Entry
 from bcvm.hil.rig import linker
@@ -42,18 +42,31 @@ def _linker_source() -> list[bytes]:
     return [path.read_bytes() for path in files]
 
 
+def _key_of(cycle: CycleText) -> str:
+    facts = (_linker_source(), cycle.text, list(cycle.inlined))
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:32]
+
+
 def linked_loops(
-    processes: Iterable[Tables], arenas: Sequence[Arena], wait: bool = False
-) -> list[Entry]:
-    """For each process, the entry that stands in for its loop once it is in the cache."""
-    memory, loops, missing = Memory(arenas), [], []
+    processes: Iterable[Tables], memory: Memory, parameters: Collection[Place], wait: bool = False
+) -> list[list[Entry]]:
+    """For each process, the loops that may stand in for its own once they are in the cache.
+
+    The first has the values of `parameters` compiled in, and the last serves any values. So after
+    the first flight of a kind, a flight with other values is linked too, and links nothing.
+    """
+    wait, loops, missing = wait or _rule() == "always", [], []
     for tables in processes:
-        cycle = CycleText(tables, memory)
-        facts = (_linker_source(), cycle.text, cycle.compiled_in)
-        key = hashlib.sha256(repr(facts).encode()).hexdigest()[:32]
-        loops.append((key, cycle.bases))
-        missing += [requests.request_for(key, cycle)] if cache.read_object(key) is None else []
-    if wait or _rule() == "always":
+        cycles = (CycleText(tables, memory, kept) for kept in (parameters, ())[not parameters :])
+        links = {_key_of(cycle): cycle for cycle in cycles}
+        loops.append([(key, cycle.bases) for key, cycle in links.items()])
+        absent = [key for key in links if cache.read_object(key) is None]
+        if wait:
+            absent = [key for key in list(links)[:1] if key in absent]
+        elif list(links)[-1] not in absent:
+            absent = []
+        missing += [requests.request_for(key, links[key]) for key in absent]
+    if wait:
         for request in missing:
             requests.carry_out(request, wait=True)
     elif missing := [request for request in missing if request["key"] not in _requested]:

@@ -32,6 +32,7 @@ from bcvm.hil.layout.program import CYCLE, LINKED, LOOP, START, TASKS, THREADS, 
 from bcvm.hil.layout.signals import Signal, signals_of
 from bcvm.hil.rig.deadlines import Deadlines, note_arrival, set_deadline
 from bcvm.hil.rig.lane_processes import lane_processes
+from bcvm.hil.rig.linker.parameters import unwritten_parameters
 from bcvm.hil.rig.linking import linked_loops, repays
 from bcvm.hil.rig.listing import Tables, compile_tables, listing_of
 from bcvm.hil.rig.mailbox import Mailbox
@@ -86,7 +87,7 @@ class Rig:
         missed_jobs: Iterable[tuple[int, int]] = (),
     ) -> None:
         self.scenario, self.mode, settings = scenario, mode, scenario.settings
-        self._loops: dict[str, Entry] = {}
+        self._loops: dict[str, list[Entry]] = {}
         self.has_stand_in = part is not None or software is not None
         try:
             part = part or plant_of(scenario)
@@ -202,7 +203,9 @@ class Rig:
             except KeyProblem as error:
                 raise self.scenario.refuse(error.dotted_key, error.problem) from None
         if self._links() and not self._loops:
-            loops = linked_loops(self.processes.values(), self.arenas)
+            # A campaign, which gives its rig a stand-in, changes values from run to run.
+            kept = [] if self.has_stand_in else unwritten_parameters(self.processes.values())
+            loops = linked_loops(self.processes.values(), Memory(self.arenas), kept)
             self._loops = dict(zip(self.processes, loops, strict=True))
 
     def _links(self) -> bool:
@@ -212,7 +215,7 @@ class Rig:
         return not (waits or alone) and repays(self.scenario.settings.cycles)
 
     def listing(self, process: str) -> Listing:
-        linked = {LINKED: [self._loops[process]]} if self._loops else {}
+        linked = {LINKED: self._loops[process]} if self._loops else {}
         return listing_of(self.processes[process]) | linked
 
     def side_of(self, process: str) -> Side:

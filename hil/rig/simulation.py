@@ -12,6 +12,7 @@ from bcvm.hil.fmi.failure import with_fmu_failure
 from bcvm.hil.layout.memory import Memory
 from bcvm.hil.layout.program import Program
 from bcvm.hil.rig.event_log import Event, EventReader
+from bcvm.hil.rig.linker.parameters import unwritten_parameters
 from bcvm.hil.rig.linking import linked_loops
 from bcvm.hil.rig.outcome import Outcome, conclude
 from bcvm.hil.rig.rig import Rig
@@ -46,12 +47,18 @@ class Simulation:
         self.end = self._program.start()
 
     def link(self, wait: bool = False) -> None:
-        """Have the cycle linked into one function, and change over once that is done."""
-        (loop,) = linked_loops([self.rig.processes["fused"]], self.rig.arenas, wait)
-        self._program.await_link(loop)
+        """Have the cycle linked into one function, and change over once that is done.
+
+        Parameters that still have the rig's own values are taken to be the same in every run.
+        """
+        processes, first, now = self.rig.processes.values(), Memory(self.rig.arenas), self.memory
+        places = unwritten_parameters(processes)
+        kept = [at for at in places if np.array_equal(first.words(at), now.words(at))]
+        self._program.await_link(linked_loops(processes, first, kept, wait)[0])
 
     @property
     def is_linked(self) -> bool:
+        """Whether a link is loaded, and has flown all that it was given."""
         return self._program.linked_from is not None
 
     def state_in(self, memory: Memory) -> list[Ints]:

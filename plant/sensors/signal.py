@@ -52,6 +52,8 @@ class Sampler(State):
     is_float: int
     is_picked: int  # that record is filled by Picks, since the signal is not one plain field
     whole: int  # a bit for each component that is an integer
+    is_noisy: int  # in any component
+    is_quantised: int  # likewise
     samples_per_cycle: float
     depth: int  # the cycles of latency, and one
     taken: int
@@ -107,8 +109,8 @@ def sample_signal(
                 word, own = source[sampler.offset + index], words_from(errors, 3 * index)
                 noise, bias, quantum = as_float(own[0]), as_float(own[1]), as_float(own[2])
                 value = as_float(word) if sampler.is_float else float(word)
-                value += bias + noise * normal(sampler.stream)
-                if quantum > 0.0:
+                value += bias + (noise * normal(sampler.stream) if sampler.is_noisy else 0.0)
+                if sampler.is_quantised and quantum > 0.0:
                     value = float(np.rint(value / quantum)) * quantum
                 is_whole = index < _WHOLE_BITS and sampler.whole >> index & 1
                 newest[_STAMP_WORDS + index] = round(value) if is_whole else as_bits(value)
@@ -142,6 +144,8 @@ def signal_sensor(
     sampler = Sampler(
         count=len(errors),
         whole=sum(is_whole << index for index, is_whole in enumerate(whole[:_WHOLE_BITS])),
+        is_noisy=any(noise for noise, _, _ in errors),
+        is_quantised=any(quantum for _, _, quantum in errors),
         samples_per_cycle=rate_hz * run.cycle_s if rate_hz else 1.0,
         depth=run.cycle_at(latency_s) + 1,
         stream=seeded(run.seed, name),

@@ -1,7 +1,9 @@
 """The words of a rig that nothing writes once its memory is laid out. A link compiles them in."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TypeAlias
+
+import numpy as np
 
 from bcvm.fsw.bus.frame import carry, seal
 from bcvm.fsw.bus.ring import receive, send
@@ -20,6 +22,7 @@ from bcvm.hil.layout.arena import Place, Wired, field_of
 from bcvm.hil.layout.memory import Memory
 from bcvm.hil.rig.row_queue import queue_row
 from bcvm.plant.integration.stepping import begin_motion
+from bcvm.plant.sensors.signal import sample_signal
 
 Constants: TypeAlias = dict[tuple[str, int], int]
 """By arena and offset in bytes."""
@@ -42,17 +45,24 @@ _FIXED: dict[Function, tuple[str, ...]] = {
     accept_commands: ("latch.words", "latch.delay_cycles", "latch.preload"),
     spoil_by_slots: ("here",),
     queue_row: ("queue.words",),
+    sample_signal: (
+        *(f"sampler.{name}" for name in ("offset", "count", "is_float", "is_picked", "whole")),
+        *("sampler.depth", "sampler.is_noisy", "sampler.is_quantised"),
+    ),
     begin_motion: ("spans",),
     check_ending: ("course.truth_words", "masks"),
 }
 
 
-def _fixed_places(call: Wired, memory: Memory) -> Iterator[Place]:
+def fixed_places(call: Wired, memory: Memory) -> Iterator[Place]:
     places = call.arguments
     for argument, *fields in (name.split(".") for name in _FIXED.get(call.function, ())):
         yield field_of(places[argument], *fields)
     if call.function is run_monitors:
-        yield from (places["count"], places["forms"])
+        table = places["forms"]
+        zeros, ones = (forms_of(np.full(table.size, word)) for word in (0, 1))
+        kept = np.flatnonzero(np.not_equal(zeros, ones)).tolist()  # the rest is the monitors' state
+        yield from (places["count"], *(Place(table.arena, table.offset + at, 1) for at in kept))
     if call.function is dispatch:
         lists = memory.read(places["row"], Row).watched
         yield Place(places["row"].arena, lists.outputs_at, lists.sensed_at - lists.outputs_at)
@@ -66,9 +76,9 @@ def compiled_in(call: Wired, memory: Memory) -> Arguments:
     return {"count": tuple(count.tolist()), "forms": forms_of(forms)}
 
 
-def constants_of(call: Wired, memory: Memory) -> Constants:
+def constants_of(places: Iterable[Place], memory: Memory) -> Constants:
     return {
         (place.arena, offset * WORD_BYTES): word
-        for place in _fixed_places(call, memory)
+        for place in places
         for offset, word in enumerate(memory.words(place).tolist(), place.offset)
     }

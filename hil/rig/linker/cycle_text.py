@@ -1,17 +1,18 @@
 """Writes `run_calls` for one list of calls as LLVM text, with its inner loop written out."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from bcvm.fsw.core.loop import End, Status
 from bcvm.fsw.core.record import fields_of
-from bcvm.fsw.core.task import RESTART
+from bcvm.fsw.core.task import RESTART, role_of
 from bcvm.fsw.executive.dispatch import dispatch
 from bcvm.fsw.executive.release import Timer
 from bcvm.hil.layout.arena import TABLE, Place, Wired, table
 from bcvm.hil.layout.memory import Memory
 from bcvm.hil.layout.program import CYCLE, LOOP, MISFIT
-from bcvm.hil.rig.linker.constants import Arguments, compiled_in, constants_of
+from bcvm.hil.rig.linker.constants import compiled_in, constants_of, fixed_places
 from bcvm.hil.rig.linker.frame_checks import Shortcut, shortcut_for
+from bcvm.hil.rig.linker.machine_code import Inlined
 from bcvm.hil.target.inlining import call_table, constant
 from bcvm.hil.toolchain.build import unit_of
 from bcvm.hil.toolchain.cache import read_object
@@ -20,6 +21,26 @@ from bcvm.hil.toolchain.ports import runner_of
 
 _SELDOM = "!prof !0"
 _MOST_INLINED_BYTES = 2**15  # of code, and of stack
+_DIFFERS = """define i1 @differs(ptr %arena, ptr %pairs, i64 %count) noinline optsize {
+    start:
+        br label %next
+    next:
+        %n = phi i64 [0, %start], [%following, %same]
+        %pair = getelementptr [2 x i64], ptr %pairs, i64 %n
+        %both = load [2 x i64], ptr %pair
+        %offset = extractvalue [2 x i64] %both, 0
+        %wanted = extractvalue [2 x i64] %both, 1
+        %at = getelementptr i8, ptr %arena, i64 %offset
+        %word = load i64, ptr %at
+        %differs = icmp ne i64 %word, %wanted
+        br i1 %differs, label %done, label %same
+    same:
+        %following = add i64 %n, 1
+        %more = icmp ult i64 %following, %count
+        br i1 %more, label %next, label %done
+    done:
+        ret i1 %differs
+    }"""
 
 
 def _is_inlined(call: Wired) -> bool:
@@ -37,19 +58,24 @@ def _base(place: Place) -> str:
 
 
 class CycleText:
-    """`text` defines @cycles and @ENTRY, which takes `bases`. It calls @unit.KEY for `inlined`."""
+    """`text` defines @cycles and @ENTRY, which takes `bases`. It calls @unit.N for `inlined`.
 
-    def __init__(self, tables: Mapping[str, Sequence[Wired]], memory: Memory) -> None:
+    The values at the places in `parameters` are compiled in.
+    """
+
+    def __init__(
+        self, tables: Mapping[str, Sequence[Wired]], memory: Memory, parameters: Collection[Place]
+    ) -> None:
+        self._parameters = parameters
         self._calls, self._by_table = tables[CYCLE], tables
         self._memory, self._tables = memory, [constant("untimed", [Timer.NONE.value])]
         self._status = tables[LOOP][0].arguments["status"]
         self._lines: list[str] = []
         self._failures: list[str] = []
         self._bases: dict[str, Place] = {}
-        self.inlined: dict[str, Wired] = {}
+        self.inlined: dict[Inlined, int] = {}
         self.shortcuts: list[Wired] = []
         self.constants: dict[tuple[str, int], int] = {}
-        self.compiled_in: dict[str, Arguments] = {}
         self._write_loop()
         self.bases = [(p.arena, 0, p.name * (p.arena == TABLE)) for p in self._bases.values()]
         self.text = "\n".join(self._module())
@@ -65,11 +91,15 @@ class CycleText:
 
     def _unit(self, call: Wired, pointers: Mapping[str, str]) -> str:
         """The instruction that calls it."""
-        self.inlined[key := unit_of(call.function, call.kinds).key] = call
-        self.constants |= constants_of(call, self._memory)
-        fixed = self.compiled_in[key] = compiled_in(call, self._memory)
+        memory, places = self._memory, call.arguments
+        values = [at for at in places.values() if at in self._parameters]
+        self.constants |= constants_of([*fixed_places(call, memory), *values], memory)
+        fixed = compiled_in(call, memory)
+        fixed |= {n: tuple(memory.words(at).tolist()) for n, at in places.items() if at in values}
+        key, role = unit_of(call.function, call.kinds).key, role_of(call.function)
+        unit = Inlined(key, role == "service", tuple(map(fixed.get, places)))
         passed = ", ".join(f"ptr {at}" for name, at in pointers.items() if name not in fixed)
-        return f"call i64 @unit.{key}({passed})"
+        return f"call i64 @unit.{self.inlined.setdefault(unit, len(self.inlined))}({passed})"
 
     def _inline(self, call: Wired, **given: str) -> str:
         pointers = {n: given.get(n) or self._address(at) for n, at in call.arguments.items()}
@@ -177,26 +207,25 @@ class CycleText:
 
     def _checking_constants(self) -> Iterator[str]:
         """A campaign writes each run into the memory of the last, and may change one."""
-        yield "%fits0 = and i1 true, true"
-        for n, ((arena, at), word) in enumerate(self.constants.items()):
-            yield f"""%at{n} = getelementptr i8, ptr %arena.{arena}, i64 {at}
-                %word{n} = load i64, ptr %at{n}
-                %same{n} = icmp eq i64 %word{n}, {word}
-                %fits{n + 1} = and i1 %fits{n}, %same{n}"""
-        yield f"br i1 %fits{len(self.constants)}, label %fly, label %misfit"
-        yield f"misfit:\nret i64 {MISFIT}\nfly:"
+        for arena in sorted({arena for arena, _ in self.constants}):
+            pairs = [(at, word) for (name, at), word in self.constants.items() if name == arena]
+            self._tables.append(constant(f"kept.{arena}", [word for it in pairs for word in it]))
+            taken = f"ptr %arena.{arena}, ptr @kept.{arena}, i64 {len(pairs)}"
+            yield f"""%differs.{arena} = call i1 @differs({taken})
+                br i1 %differs.{arena}, label %misfit, label %fits.{arena}
+            fits.{arena}:"""
 
     def _module(self) -> Iterator[str]:
-        for key, call in self.inlined.items():
-            taken = ["ptr"] * (len(call.places) - len(self.compiled_in[key]))
-            yield f"declare i64 @unit.{key}({', '.join(taken)})"
-        yield from self._tables
+        checks = list(self._checking_constants())
+        for unit, n in self.inlined.items():
+            yield f"declare i64 @unit.{n}({', '.join(['ptr'] * unit.fixed.count(None))})"
+        yield from (*self._tables, _DIFFERS)
         passed = ", ".join(f"ptr {base}" for base in self._bases)
         yield f"define i64 @cycles({passed}) noinline nounwind {{\nstart:"
         yield from self._lines
         yield "}\ndefine i64 @ENTRY(ptr %list) nounwind {"
         for n, base in enumerate(self._bases):
             yield f"%p{n} = getelementptr ptr, ptr %list, i64 {n}\n{base} = load ptr, ptr %p{n}"
-        yield from self._checking_constants()
-        yield f"%code = call i64 @cycles({passed})\nret i64 %code\n}}"
+        yield from checks
+        yield f"%code = call i64 @cycles({passed})\nret i64 %code\nmisfit:\nret i64 {MISFIT}\n}}"
         yield '!0 = !{!"branch_weights", i32 1, i32 1000}'

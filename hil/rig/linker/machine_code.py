@@ -2,9 +2,10 @@
 
 import functools
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from bcvm.fsw.core.record import WORD_BYTES
 from bcvm.hil.rig.linker.constants import Constants
 from bcvm.hil.target.inlining import inline_helpers, keep_only, unit_text
 from bcvm.hil.target.retarget import unrolling_tables
@@ -15,9 +16,15 @@ _ADDRESS = re.compile(
     r"^ *(%\S+) = getelementptr [a-z ]*i8, ptr %arena\.(\w+), i64 (\d+)$", re.MULTILINE
 )
 _LOAD = re.compile(r"= load i64, ptr (%[^\s,]+),.*")
+_COPY = re.compile(
+    r"(?:tail )?call void @llvm\.memcpy[\w.]*\(ptr [^%@]*(%[^,]+), ptr [^%@]*(%[^,]+), i64 (\d+),.*"
+)
+_MOST_COPIED_WORDS = 24
+_LEAST_VECTOR_GAIN = 20  # instructions. A cycle waits on chains of arithmetic, which packing slows
 
 
 class Inlined(NamedTuple):
+    key: str
     is_service: bool
     fixed: Sequence[Sequence[int] | None]  # the words of each argument that is compiled in
 
@@ -55,13 +62,17 @@ def _optimise(module: Any, level: int, unroll: bool = False, vectorise: bool = F
     tuning.loop_unrolling, tuning.slp_vectorization = unroll, vectorise
     tuning.loop_vectorization = tuning.loop_interleaving = False  # it slows the checksums
     passes = binding.create_pass_builder(_machine(), tuning)
-    passes.getModulePassManager().run(module, passes)
+    binding.set_option("", f"-slp-threshold={_LEAST_VECTOR_GAIN}")
+    try:
+        passes.getModulePassManager().run(module, passes)
+    finally:
+        binding.set_option("", "-slp-threshold=0")
 
 
-def _unit(key: str, unit: Inlined) -> Any:
+def _unit(number: int, unit: Inlined) -> Any:
     """A module that exports only this function, with its helpers inlined."""
-    symbol = f"unit.{key}"
-    module = _parse(unit_text(key, symbol, unit.fixed, "" if unit.is_service else "noalias"))
+    symbol = f"unit.{number}"
+    module = _parse(unit_text(unit.key, symbol, unit.fixed, "" if unit.is_service else "noalias"))
     keep_only(module, [symbol])
     inline_helpers(module)
     module.get_function(symbol).add_function_attribute("alwaysinline")
@@ -88,18 +99,41 @@ def _with_constants(module: Any, constants: Constants) -> Any:
     return _parse(_CYCLE_TEXT.sub(replaced, str(module)))
 
 
-def emit_cycle(text: str, units: Mapping[str, Inlined], constants: Constants, symbol: str) -> bytes:
+def _copying_by_words(module: Any) -> Any:
+    """A wide load of words that were just stored one by one stalls until they reach the cache.
+
+    Copied singly, a value can instead pass from sensor to task to actuator in a register. The
+    stores are atomic only so that they are not joined again.
+    """
+
+    def replaced(copy: re.Match[str]) -> str:
+        target, source, size = copy[1], copy[2], int(copy[3])
+        if size % WORD_BYTES or size > _MOST_COPIED_WORDS * WORD_BYTES:
+            return copy[0]
+        words = ((f"%copy.{copy.start()}.{at}", at) for at in range(0, size, WORD_BYTES))
+        return "\n".join(
+            f"""{word}.from = getelementptr i8, ptr {source}, i64 {at}
+            {word}.to = getelementptr i8, ptr {target}, i64 {at}
+            {word} = load i64, ptr {word}.from, align 1
+            store atomic i64 {word}, ptr {word}.to unordered, align 8"""
+            for word, at in words
+        )
+
+    return _parse(_CYCLE_TEXT.sub(lambda body: _COPY.sub(replaced, body[0]), str(module)))
+
+
+def emit_cycle(text: str, units: Sequence[Inlined], constants: Constants, symbol: str) -> bytes:
     """The services go in first, since only they read the constants."""
     module = _parse(text)
-    for key in (key for key, unit in units.items() if unit.reads_constants):
-        module.link_in(_unit(key, units[key]))
+    for number in (n for n, unit in enumerate(units) if unit.reads_constants):
+        module.link_in(_unit(number, units[number]))
     keep_only(module, [symbol, "cycles"])
     _optimise(module, 1)
     # Constant lengths let loops unroll, and only then are the lists that they walk read in place.
     _optimise(module := _with_constants(module, constants), 3, unroll=True)
     module = _with_constants(module, constants)
-    for key in (key for key, unit in units.items() if not unit.reads_constants):
-        module.link_in(_unit(key, units[key]))
+    for number in (n for n, unit in enumerate(units) if not unit.reads_constants):
+        module.link_in(_unit(number, units[number]))
     keep_only(module, [symbol])
-    _optimise(module, 2, unroll=True, vectorise=True)
+    _optimise(module := _copying_by_words(module), 2, unroll=True, vectorise=True)
     return bytes(_machine().emit_object(module))

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from bcvm._errors import RigError
-from bcvm.fsw.core.task import role_of
 from bcvm.hil.rig.linker.cycle_text import CycleText
 from bcvm.hil.rig.linker.machine_code import Inlined, emit_cycle
 from bcvm.hil.toolchain import cache
@@ -18,19 +17,12 @@ _LONGEST_S = 600
 
 
 def request_for(key: str, cycle: CycleText) -> dict[str, Any]:
-    inlined = {
-        name: Inlined(
-            role_of(call.function) == "service",
-            [cycle.compiled_in[name].get(argument) for argument in call.arguments],
-        )
-        for name, call in cycle.inlined.items()
-    }
     units = (unit_of(call.function, call.kinds) for call in cycle.shortcuts)
     return {
         "key": key,
         "text": cycle.text,
         "constants": [(*place, word) for place, word in cycle.constants.items()],
-        "inlined": inlined,
+        "inlined": list(cycle.inlined),
         "shortcuts": [
             (u.function.__module__, u.function.__name__, u.layouts, u.key) for u in units
         ],
@@ -47,7 +39,7 @@ def carry_out(request: dict[str, Any], wait: bool) -> None:
                     Unit(getattr(importlib.import_module(module), name), layouts, unit)
                     for module, name, layouts, unit in request["shortcuts"]
                 )
-                inlined = {unit: Inlined(*facts) for unit, facts in request["inlined"].items()}
+                inlined = [Inlined(*facts) for facts in request["inlined"]]
                 constants = {(arena, at): word for arena, at, word in request["constants"]}
                 text = request["text"].replace("@ENTRY", f"@{cache.symbol_of(key)}")
                 code = emit_cycle(text, inlined, constants, cache.symbol_of(key))

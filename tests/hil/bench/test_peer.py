@@ -1,6 +1,7 @@
-"""bench_wheels against Basilisk, where that is installed, and always against scipy."""
+"""The benchmarks' flights against each peer that is installed, and always against scipy."""
 
 import importlib.util
+import os
 import sys
 
 import numpy as np
@@ -16,27 +17,49 @@ needs_basilisk = pytest.mark.skipif(
     importlib.util.find_spec("Basilisk") is None,
     reason="Basilisk is not installed: it comes with the extra `peer`",
 )
+ELODIN = os.environ.get("BCVM_TEST_ELODIN")
+needs_elodin = pytest.mark.skipif(not ELODIN, reason="BCVM_TEST_ELODIN names no Python with Elodin")
 
 
 @needs_basilisk
 def test_attitude_rate_and_wheel_speeds_agree_with_basilisk_over_the_whole_flight():
-    agreements = peer.compare_histories()
+    agreements = peer.compare_histories(peer.basilisk())
     assert [agreement.met for agreement in agreements] == [True] * 3
     assert agreements[0].peak >= np.pi / 2
 
 
-@needs_basilisk
-def test_the_comparison_notices_a_command_that_comes_one_cycle_late(monkeypatch):
+@needs_elodin
+def test_attitude_and_rate_agree_with_elodin_over_the_whole_flight():
+    agreements = peer.compare_histories(peer.installed_peers(ELODIN)[-1])
+    assert [agreement.met for agreement in agreements] == [True] * 2
+    assert agreements[0].peak >= 1.0
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        pytest.param(peer.basilisk(), marks=needs_basilisk),
+        pytest.param(peer.elodin(ELODIN), marks=needs_elodin),
+    ],
+)
+def test_the_comparison_notices_a_command_that_comes_one_cycle_late(monkeypatch, other):
     usual = peer._run
     late = ["--set", "bus.command_delay_cycles=1"]
     monkeypatch.setattr(peer, "_run", lambda *arguments: usual(*arguments) + late)
-    assert all(1e-4 < a.difference / a.peak < 1e-2 for a in peer.compare_histories())
+    assert all(1e-4 < a.difference / a.peak < 1e-2 for a in peer.compare_histories(other))
 
 
-def test_without_basilisk_the_user_is_told_how_to_get_it(monkeypatch):
+def test_without_a_peer_the_user_is_told_how_to_get_one(monkeypatch):
     monkeypatch.setitem(sys.modules, "Basilisk", None)
+    monkeypatch.setitem(sys.modules, "elodin", None)
     with pytest.raises(InputError, match="pip install bsk"):
-        peer.check_installed()
+        peer.installed_peers()
+
+
+@pytest.mark.parametrize("python", ["no-such-python", "true"])
+def test_a_program_that_has_no_elodin_is_refused(python):
+    with pytest.raises(InputError, match=f"--elodin {python}: is not a Python that has Elodin"):
+        peer.installed_peers(python)
 
 
 def test_the_slew_agrees_with_scipy_on_equations_reduced_by_conserved_momentum():

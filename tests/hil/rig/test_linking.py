@@ -17,6 +17,7 @@ from bcvm.hil.layout.program import CYCLE, LINKED
 from bcvm.hil.rig import linking
 from bcvm.hil.rig.linker import requests
 from bcvm.hil.rig.linker.frame_checks import is_acting, shortcut_for
+from bcvm.hil.rig.linker.parameters import unwritten_parameters
 from bcvm.hil.rig.linking import LEAST_CYCLES, SETTING, repays
 from bcvm.hil.rig.mode import Mode
 from bcvm.hil.rig.rig import Rig
@@ -87,8 +88,10 @@ def test_a_linked_flight_through_faults_leaves_every_word_as_the_plain_loop_does
         simulation.rig.scenario = faulted
         assert simulation.rig.reloader.load(simulation.memory, faulted.settings)
         simulation.start()
+        simulation.step(90)  # on each return to it, a link checks the words that it compiled in
         assert [bool(fault.injected_s) for fault in simulation.run().faults] == [True] * len(faults)
     assert_same_memory(*pair)
+    assert pair[1].is_linked
 
 
 @pytest.mark.parametrize(
@@ -158,13 +161,12 @@ def test_a_flight_changes_over_when_its_link_arrives_and_keeps_its_digest(monkey
     asked = []
     monkeypatch.setattr(linking, "start_detached", lambda module, orders: asked.append(orders))
     monkeypatch.setattr(linking, "_requested", set())
-    monkeypatch.setattr(linking, "_linker_source", lambda: [uuid.uuid4().bytes])  # so not cached
+    monkeypatch.setattr(linking, "_linker_source", uuid.uuid4().hex.encode)  # so not cached
     scenario = load(BARE)
     simulation = Simulation(Rig(scenario))
     assert simulation.step(12_345) and not simulation.is_linked
 
-    (request,) = json.loads(json.dumps(asked))[0]["links"]
-    requests.carry_out(request, wait=True)
+    requests.carry_out(json.loads(json.dumps(asked))[0]["links"][0], wait=True)
     outcome = simulation.run()
     assert simulation.is_linked and outcome.passed
     monkeypatch.setenv(SETTING, "never")
@@ -179,6 +181,7 @@ def test_a_link_stands_aside_when_a_word_that_it_compiled_in_has_changed():
         simulation.start()
         simulation.run()
     assert_same_memory(*pair)
+    assert not pair[1].is_linked
 
 
 @pytest.mark.extended
@@ -199,3 +202,39 @@ def test_the_first_run_waits_for_no_link_and_the_second_has_it_from_cycle_0(tmp_
     bcvm("run", *options, tmp_path / "second", env={SETTING: ""})
     second = summary_of(tmp_path / "second")
     assert (second["linked_from_cycle"], second["digest"]) == (0, first["digest"])
+
+
+def parameters_of(changes):
+    return {
+        place.name
+        for place in unwritten_parameters(Rig(load("bench_wheels", changes)).processes.values())
+    }
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"faults": [{"kind": "bit_flip", "target": "computer", "start_s": 1}]},
+        {"commands": [{"at_s": 1, "set": "law.k_nm", "value": 0.25}]},
+    ],
+)
+def test_no_parameter_is_compiled_in_that_a_fault_or_a_command_can_write(changes):
+    assert "law" in parameters_of({}) - parameters_of(changes)
+
+
+def test_other_values_fly_on_the_link_that_serves_any_and_ask_for_no_other(monkeypatch):
+    asked = []
+    monkeypatch.setattr(linking, "start_detached", lambda module, orders: asked.append(orders))
+    monkeypatch.setattr(linking, "_requested", set())
+    monkeypatch.setattr(linking, "_linker_source", uuid.uuid4().hex.encode)
+    Rig(load(BARE)).compile()
+    for request in asked.pop()["links"]:
+        requests.carry_out(request, wait=True)
+
+    heavier = load(BARE, {"body.inertia_kg_m2": [3, 3.2, 3.4]})
+    simulation = Simulation(Rig(heavier))
+    digest = simulation.run().digest
+    assert simulation.is_linked and not asked
+    monkeypatch.setenv(SETTING, "never")
+    plain = [Simulation(Rig(scenario)).run().digest for scenario in (heavier, load(BARE))]
+    assert digest == plain[0] != plain[1]
