@@ -3,12 +3,10 @@
 It imports little until it is ready for Ctrl-C.
 """
 
-import atexit
-import gc
 import os
 import sys
 
-_OBJECTS_PER_COLLECTION = 30_000
+from bcvm.hil.host.garbage import collect_seldom
 
 
 def _leave(problem: object, status: int) -> None:
@@ -45,9 +43,7 @@ def main() -> None:
         print(f"bcvm: {NEEDS_LINUX}", file=sys.stderr)
         sys.exit(3)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # matrices here are tiny; threads only cost
-    # Nearly all that start-up makes lives to the end, so searching it for garbage is wasted.
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)
-    atexit.register(gc.freeze)
+    collect_seldom()
     try:
         _obey()
     except KeyboardInterrupt:

@@ -16,6 +16,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from bcvm.hil.host.garbage import collect_seldom
+
 REAPER = "bcvm-reaper"
 """The name of a thread that only waits for a process to end."""
 _PR_SET_PDEATHSIG = 1
@@ -92,6 +94,7 @@ def die_with_parent() -> None:
 def serve(module: str, lifeline: Any) -> None:
     """The child's side of `start_python`."""
     die_with_parent()
+    collect_seldom()
     line = lifeline.readline()
     if not line.endswith("\n"):  # the parent died while giving its orders
         os._exit(1)
