@@ -112,12 +112,15 @@ class Prepared:
         own = _rig_form(scenario.settings)
         self.form = [own, _form(self.part), None if software else _form(self.software)]
 
-    def with_faults(self, faults: Iterable[FaultSettings]) -> "Prepared":
-        """The same run with other faults, on which neither side's records depend."""
+    def as_run_of(self, scenario: Loaded) -> "Prepared":
+        """For one that differs only by its faults, on which neither side's records depend."""
         other = copy.copy(self)
-        settings = self.scenario.settings.model_copy(update={"faults": tuple(faults)})
-        other.scenario = replace(self.scenario, settings=settings)
+        other.scenario = scenario
         return other
+
+    def with_faults(self, faults: Iterable[FaultSettings]) -> "Prepared":
+        settings = self.scenario.settings.model_copy(update={"faults": tuple(faults)})
+        return self.as_run_of(replace(self.scenario, settings=settings))
 
 
 class _Side:
@@ -298,17 +301,6 @@ class RigCache:
         if len(self._kept) > self._room:
             self._dropped.append(self._kept.pop().first.form)
         return kept.simulation
-
-    def resume(self, simulation: Simulation, faultless: Prepared) -> bool:
-        """Takes the run just flown back to its checkpoint and removes its faults, if it can.
-
-        Until a fault begins, the flight without it is the same flight.
-        """
-        rig, settings = simulation.rig, faultless.scenario.settings
-        if settings.all_faults or not (rig.reloader and simulation.return_to_checkpoint()):
-            return False
-        rig.scenario = faultless.scenario
-        return rig.reloader.withdraw(simulation.memory, settings)
 
     def ready(self, run: Prepared) -> Simulation:
         """A simulation yet to be started, good until the next call."""

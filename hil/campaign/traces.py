@@ -2,10 +2,12 @@
 
 import base64
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 
+from bcvm.fsw.core.clock import FOREVER
+from bcvm.fsw.core.cycle import Cycle
 from bcvm.fsw.core.record import Floats
 from bcvm.hil.rig.rig import Rig
 from bcvm.hil.rig.row_queue import RowQueue
@@ -38,39 +40,34 @@ class Tracer:
         self._rig: Rig | None = None
         self._kept: dict[int, Floats] = {}
 
-    def has_room(self, simulation: Simulation) -> bool:
-        """Whether its queue holds the rows of a whole flight."""
-        capacity = simulation.memory.read(simulation.rig.queue, RowQueue).capacity
-        settings = simulation.rig.scenario.settings
-        return (
-            settings.cycle_ns == self._cycle_ns
-            and settings.cycles <= min(capacity, MOST_POINTS) * self._every
-        )
+    def _look_at(self, rig: Rig) -> None:
+        found = {signal.name: signal for signal in rig.world.columns()}
+        signals = [found.get(name) for name in self._names]
+        self._rig, self._offsets = rig, np.array([s.offset if s else 0 for s in signals], np.int64)
+        self._whole = [n for n, s in enumerate(signals) if s and not s.is_float]
+        self._absent = [n for n, s in enumerate(signals) if s is None]
 
-    def fly(
-        self, simulation: Simulation, flying: Callable[[Simulation], None] | None = None
-    ) -> Floats:
-        """A row for each point until the run ends. The digest does not depend on what is kept.
+    def advance(self, simulation: Simulation, until: int = FOREVER) -> None:
+        """Fly up to a cycle, with a row for each point. The digest does not depend on the rows."""
+        rig, read = simulation.rig, simulation.memory.read
+        queue, now = read(rig.queue, RowQueue), read(rig.world.places["cycle"], Cycle).count
+        queue.every, last = self._every, min(queue.capacity, MOST_POINTS) * self._every
+        if rig.scenario.settings.cycle_ns != self._cycle_ns:
+            last = 0
+        if last < until:
+            simulation.advance(max(last - now, 0))
+            queue.capacity, now = 0, max(last, now)
+        simulation.advance(until - now)
 
-        Where it `has_room`, `flying` may take it from before its start to its end.
-        """
-        rig, memory = simulation.rig, simulation.memory
-        if rig is not self._rig:
-            found = {signal.name: signal for signal in rig.world.columns()}
-            signals = [found.get(name) for name in self._names]
-            self._rig, self._offsets = rig, [s.offset if s else 0 for s in signals]
-            self._whole = [n for n, s in enumerate(signals) if s and not s.is_float]
-            self._absent = [n for n, s in enumerate(signals) if s is None]
-        queue = memory.read(rig.queue, RowQueue)
-        capacity, queue.every = queue.capacity, self._every
-        comparable = rig.scenario.settings.cycle_ns == self._cycle_ns
-        if flying:
-            flying(simulation)
-        else:
-            simulation.start()
-            simulation.advance(min(capacity, MOST_POINTS) * self._every if comparable else 0)
-            simulation.finish()
-        words = memory.words(rig.rows).reshape(capacity, -1)[: queue.written, self._offsets]
+    def points(self, simulation: Simulation) -> int:
+        return simulation.memory.read(simulation.rig.queue, RowQueue).written
+
+    def history(self, simulation: Simulation) -> Floats:
+        """A row for each point so far."""
+        if (rig := simulation.rig) is not self._rig:
+            self._look_at(rig)
+        rows = simulation.memory.words(rig.rows).reshape(-1, rig.world.row.size)
+        words = rows[: self.points(simulation)].take(self._offsets, axis=1)
         values = words.view(np.float64)
         if self._whole or self._absent:
             values[:, self._whole], values[:, self._absent] = words[:, self._whole], np.nan

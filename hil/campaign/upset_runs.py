@@ -1,13 +1,11 @@
 """In a worker: flies the runs that have an upset, and classes each against its clean flight."""
 
-from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from enum import StrEnum
 
 from bcvm.fsw.core.record import Floats
-from bcvm.hil.campaign.checkpoints import CleanFlight, Shortcut, spare
-from bcvm.hil.campaign.rig_cache import Prepared, RigCache
-from bcvm.hil.campaign.traces import Tracer
+from bcvm.hil.campaign.flights import Flights, Run
+from bcvm.hil.campaign.rejoining import Shortcut, SparedFlight, can_be_rejoined, spare
 from bcvm.hil.rig.outcome import Outcome
 from bcvm.hil.rig.simulation import Simulation
 from bcvm.hil.rig.upsets import landed_in, name_of, owner_of
@@ -17,7 +15,6 @@ from bcvm.hil.scenario.tree import Tree
 from bcvm.hil.target.upsets import REGIONS, Region
 
 SEVERAL = "several"
-_MOST_CLEAN_FLIGHTS = 12
 
 
 class Effect(StrEnum):
@@ -66,73 +63,54 @@ def _described(simulation: Simulation, outcome: Outcome) -> Tree | None:
     }
 
 
-class UpsetRuns:
-    """`watching` is told of each simulation that flies, and of None after it."""
+def clean_flight(flights: Flights, run: Run) -> SparedFlight | None:
+    """None if the run must fly to its end. A family gets one only with its second run."""
+    settings, known = run.prepared.scenario.settings, run.family.spared
+    if not _is_lone_upset(settings.all_faults) or settings.commands:
+        return None
+    upset = settings.faults[0]
+    if upset.when or upset.duration_s or not run.family.flown:
+        return None
+    if upset.target not in known:
+        known[upset.target] = None
+        if flights.ready(run).is_all_in_memory:
+            clean = SparedFlight(flights.tracer, settings.cycles)
+            early = run.with_faults(upset.model_copy(update={"start_s": 0.0}))
+            spared = flights.outcome(early, clean.record)
+            if can_be_rejoined(spared, flights.control(run.with_faults())):
+                known[upset.target] = clean
+    return known[upset.target]
 
-    def __init__(
-        self, rig_cache: RigCache, tracer: Tracer, watching: Callable[[Simulation | None], None]
-    ) -> None:
-        self._rig_cache, self._tracer, self._watching = rig_cache, tracer, watching
-        self._flights: dict[str, CleanFlight] = {}
-        self._seen = deque[str](maxlen=_MOST_CLEAN_FLIGHTS)
 
-    def _traced(self, simulation: Simulation, flying: Callable[[Simulation], None]) -> Floats:
-        self._watching(simulation)
-        history = self._tracer.fly(simulation, flying)
-        self._watching(None)
-        return history
+def fly_short(
+    flights: Flights, run: Run, simulation: Simulation, clean: SparedFlight
+) -> tuple[Floats, Shortcut]:
+    found: list[Shortcut] = []
+    history = flights.fly(run, simulation, lambda it: found.append(clean.finish(it)))
+    history[len(history) - len(found[0].rest) :] = found[0].rest
+    return history, found[0]
 
-    def clean_flight(self, run: Prepared, changes: Tree) -> CleanFlight | None:
-        """None if the run must fly whole. One is kept for a flight only once that comes again."""
-        settings, ready = run.scenario.settings, self._rig_cache.ready
-        if not _is_lone_upset(settings.all_faults) or settings.commands:
-            return None
-        upset = settings.faults[0]
-        if upset.when or upset.duration_s:
-            return None
-        name = repr(changes | {"faults": upset.target})
-        if name not in self._flights and len(self._flights) < _MOST_CLEAN_FLIGHTS:
-            if name not in self._seen:
-                self._seen.append(name)
-                return None
-            simulation = ready(run)
-            if not (simulation.is_all_in_memory and self._tracer.has_room(simulation)):
-                return None
-            early = run.with_faults([upset.model_copy(update={"start_s": 0.0})])
-            faultless = run.with_faults(())
-            self._flights[name] = CleanFlight(
-                lambda: ready(faultless), lambda: ready(early), self._traced
-            )
-        flight = self._flights.get(name)
-        return flight if flight and flight.is_usable else None
 
-    def fly_short(self, simulation: Simulation, clean: CleanFlight) -> tuple[Floats, Shortcut]:
-        found: list[Shortcut] = []
-        history = self._traced(simulation, lambda it: found.append(clean.fly(it)))
-        return history, found[0]
+def classed(
+    flights: Flights, run: Run, simulation: Simulation, outcome: Outcome, shortcut: Shortcut | None
+) -> Tree | None:
+    """A run that flew to its end and passed is flown again in the same memory, and never struck."""
 
-    def _fly_spared(self, run: Prepared) -> Outcome:
-        spare(simulation := self._rig_cache.ready(run))
-        self._watching(simulation)
-        simulation.start()
-        simulation.finish()
-        self._watching(None)
-        return simulation.outcome()
+    def fly_spared(again: Simulation) -> None:
+        spare(again)
+        flights.tracer.advance(again)
 
-    def classed(
-        self, run: Prepared, simulation: Simulation, outcome: Outcome, shortcut: Shortcut | None
-    ) -> Tree | None:
-        """A run that flew whole and passed is flown again in the same memory, and never struck."""
-        if (found := _described(simulation, outcome)) is None:
-            return None
-        is_masked = shortcut and shortcut.is_masked
-        if outcome.passed and not shortcut:
-            spared = self._fly_spared(run)
-            is_masked, checks = spared.digest == outcome.digest, spared.requirements
-            if any(not checks[name].passed for name in TIMING_ONLY & {*checks}):
-                found["late_anyway"] = True
-        if outcome.passed and is_masked:
-            found["class"] = Effect.MASKED
-        if shortcut and shortcut.rejoined_cycle is not None:
-            found["rejoined_s"] = shortcut.rejoined_cycle * run.scenario.settings.cycle_ns / 1e9
-        return found
+    if (found := _described(simulation, outcome)) is None:
+        return None
+    is_masked = shortcut and shortcut.is_masked
+    if outcome.passed and not shortcut:
+        spared = flights.outcome(run, fly_spared)
+        is_masked, checks = spared.digest == outcome.digest, spared.requirements
+        if any(not checks[name].passed for name in TIMING_ONLY & {*checks}):
+            found["late_anyway"] = True
+    if outcome.passed and is_masked:
+        found["class"] = Effect.MASKED
+    if shortcut and shortcut.rejoined_cycle is not None:
+        cycle_ns = run.prepared.scenario.settings.cycle_ns
+        found["rejoined_s"] = shortcut.rejoined_cycle * cycle_ns / 1e9
+    return found

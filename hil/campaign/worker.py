@@ -20,12 +20,13 @@ import numpy as np
 from bcvm._errors import InputError, RigError
 from bcvm.fsw.core.loop import Status
 from bcvm.fsw.core.record import WORD_BYTES, Ints, Record, Shape, size_of, view
+from bcvm.hil.campaign import upset_runs
 from bcvm.hil.campaign.coverage import reading_of
+from bcvm.hil.campaign.flights import Flights, Run
 from bcvm.hil.campaign.identity import code_of
 from bcvm.hil.campaign.plan import CampaignPlan, Case
-from bcvm.hil.campaign.rig_cache import Prepared, RigCache
+from bcvm.hil.campaign.rig_cache import RigCache
 from bcvm.hil.campaign.traces import Tracer
-from bcvm.hil.campaign.upset_runs import UpsetRuns
 from bcvm.hil.faults.scorecard import METRICS as FAULT_METRICS
 from bcvm.hil.fmi.instance import mark_calls_in
 from bcvm.hil.fmi.plan import NAME_WORDS
@@ -121,11 +122,10 @@ class BatchRunner:
         self._plan, self._heartbeat = plan, heartbeat
         self._tracer = Tracer(plan.rig, plan.campaign.consistency)
         keys = [*plan.keys, *(["faults"] if plan.faults else [])]
-        self._rig_cache = RigCache(plan.base, keys, plan.runs)
         self._flying: Simulation | None = None
-        watching = functools.partial(setattr, self, "_flying")
-        self._upsets = UpsetRuns(self._rig_cache, self._tracer, watching)
-        self._loop_seconds, self._flight_codes = 0.0, set[str]()
+        self._watching = functools.partial(setattr, self, "_flying")
+        self._flights = Flights(RigCache(plan.base, keys, plan.runs), self._tracer, self._watching)
+        self._flight_codes = set[str]()
         self.replaced = threading.Event()
         mark_calls_in(heartbeat.fmu)
 
@@ -155,105 +155,89 @@ class BatchRunner:
                 results.append(_unbuilt(run, error))
         return done
 
-    def _fly_group(self, rig_cache: RigCache, changes: Mapping[int, Tree]) -> list[Tree]:
+    def _fly_group(self, flights: Flights, changes: Mapping[int, Tree]) -> list[Tree]:
         """Python is about twice as quick while it repeats one step, in the processor's caches."""
         results: list[Tree] = []
-        checked = self._each(lambda n, own: rig_cache.checked(own, f"run {n}"), changes, results)
-        prepared = self._each(lambda _, scenario: rig_cache.prepared(scenario), checked, results)
+        check = flights.rig_cache.checked
+        checked = self._each(lambda n, own: check(own, f"run {n}"), changes, results)
+        runs = self._each(lambda n, it: flights.run_of(changes[n], it), checked, results)
         # A rig that was given its plant does not compare that with the onboard values.
-        beliefs = {run: tuple(mismatches(checked[run].settings)) for run in prepared}
-        has_controls = bool(self._plan.faults) and rig_cache is self._rig_cache
-        has_upsets = bool(self._plan.outline.upset_bits) and rig_cache is self._rig_cache
-        for run in prepared:
-            self._heartbeat.run, clean, shortcut = run + 1, None, None
+        beliefs = {number: tuple(mismatches(checked[number].settings)) for number in runs}
+        has_controls = bool(self._plan.faults) and flights is self._flights
+        has_upsets = bool(self._plan.outline.upset_bits) and flights is self._flights
+        for number, run in runs.items():
+            self._heartbeat.run, clean, shortcut = number + 1, None, None
             try:
                 if has_upsets and has_controls:
-                    clean = self._upsets.clean_flight(prepared[run], changes[run])
-                self._flying = simulation = rig_cache.ready(prepared[run])
+                    clean = upset_runs.clean_flight(flights, run)
+                simulation = flights.ready(run)
             except _UNBUILDABLE as error:
-                results.append(_unbuilt(run, error))
+                results.append(_unbuilt(number, error))
                 continue
-            if has_controls and not clean and not self._plan.base.settings.faults:
-                settings = checked[run].settings
-                first_s = min((fault.start_s for fault in settings.faults), default=0.0)
-                simulation.keep_checkpoint(settings.cycle_at(first_s))
             if clean:
-                history, shortcut = self._upsets.fly_short(simulation, clean)
+                history, shortcut = upset_runs.fly_short(flights, run, simulation, clean)
             else:
-                history = self._tracer.fly(simulation)
-            self._tracer.note(run, history)
-            # First, since a bound may take longer than a flight may stand still.
-            self._flying = None
+                history = flights.fly(run, simulation)
+            run.family.flown += 1
+            self._tracer.note(number, history)
             outcome = simulation.outcome()
-            self._loop_seconds += outcome.loop_seconds
             self._flight_codes.add(flight_code_of(simulation.rig))
-            results.append(result := _result(run, outcome))
-            result["warnings"] += beliefs[run]
+            results.append(result := _result(number, outcome))
+            result["warnings"] += beliefs[number]
             if probes := simulation.rig.probes:  # before any control flies in the same memory
                 result["coverage"] = reading_of(probes, simulation.memory, self._plan.base.gaps)
             if has_upsets:
-                result["upset"] = self._upsets.classed(prepared[run], simulation, outcome, shortcut)
-            if clean and not result["passed"]:
-                result["controls"] = [[[], _passes_as_control(clean.outcome, result)]]
-            elif (
-                has_controls and not result["passed"] and outcome.status in ("completed", "failed")
-            ):
-                self._fly_controls(result, prepared[run], simulation)
+                result["upset"] = upset_runs.classed(flights, run, simulation, outcome, shortcut)
+            if has_controls and not result["passed"] and outcome.status in ("completed", "failed"):
+                self._fly_controls(result, run)
         return results
 
-    def _control(self, run: int, case: Case, faulted: Prepared, kept: tuple[int, ...]) -> Prepared:
+    def _control(self, number: int, case: Case, faulted: Run, kept: tuple[int, ...]) -> Run:
         """The run with the scenario's own faults, and of those added only `kept`."""
         if any(key.startswith("faults") for key in case.values):
             changes = replace(case, faults=[case.faults[n] for n in kept]).changes(self._plan.base)
-            return self._rig_cache.prepare(changes, f"run {run}")
-        faults, own = faulted.scenario.settings.faults, len(self._plan.base.settings.faults)
-        return faulted.with_faults([*faults[:own], *(faults[own + n] for n in kept)])
+            scenario = self._flights.rig_cache.checked(changes, f"run {number}")
+            return faulted.with_faults(*scenario.settings.faults)
+        faults = faulted.prepared.scenario.settings.faults
+        own = len(self._plan.base.settings.faults)
+        return faulted.with_faults(*faults[:own], *(faults[own + n] for n in kept))
 
-    def _fly_controls(self, result: Tree, faulted: Prepared, simulation: Simulation) -> None:
+    def _fly_controls(self, result: Tree, faulted: Run) -> None:
         """Flies a failed run without its faults, to learn whether they are what failed it.
 
         This is done with or without excuses, so that one added later needs no new flights.
         """
-        run = result["run"]
-        case, self._heartbeat.run = self._plan.case(run), run + 1
+        case = self._plan.case(number := result["run"])
         unexcused = tuple(n for n, own in enumerate(case.excuses) if not own)
         result["controls"] = []
         for kept in dict.fromkeys([(), unexcused if any(case.excuses) else ()]):
             try:
-                control = self._control(run, case, faulted, kept)
-                resumes = not kept and self._rig_cache.resume(simulation, control)
-                simulation = simulation if resumes else self._rig_cache.ready(control)
+                outcome = self._flights.control(self._control(number, case, faulted, kept))
             except _UNBUILDABLE:
                 continue
-            self._flying = simulation
-            if not resumes:
-                simulation.start()
-            simulation.finish()
-            self._flying = None
-            result["controls"].append(
-                [list(kept), _passes_as_control(simulation.outcome(), result)]
-            )
+            result["controls"].append([list(kept), _passes_as_control(outcome, result)])
 
     def fly(self, batch: Mapping[str, Any]) -> Tree:
         """A batch with `changes` flies those in place of the plan's. A search sends `points`."""
         plan, runs, started = self._plan, batch["runs"], time.perf_counter()
-        self._loop_seconds = 0.0
+        flights, self._flights.loop_seconds = self._flights, 0.0
         if "points" in batch:
             plan.points = {run: batch["points"][str(run)] for run in runs}
         if (given := batch.get("changes")) is not None:
-            results = self._fly_group(RigCache(plan.base, given), dict.fromkeys(runs, given))
+            flights = Flights(RigCache(plan.base, given), self._tracer, self._watching)
+            results = self._fly_group(flights, dict.fromkeys(runs, given))
         else:
             results = []
             for first in range(0, len(runs), _GROUP_RUNS):
                 group = runs[first : first + _GROUP_RUNS]
                 changes = {run: plan.case(run).changes(plan.base) for run in group}
-                results += self._fly_group(self._rig_cache, changes)
+                results += self._fly_group(flights, changes)
         self._heartbeat.run, histories = 0, self._tracer.take(batch.get("traced", False))
         return {
             "results": results,
             "flight_code": sorted(self._flight_codes),
             "seconds": time.perf_counter() - started,
-            "loop_seconds": self._loop_seconds,
+            "loop_seconds": flights.loop_seconds,
             "peak_mib": _peak_mib(),
         } | ({"histories": histories} if histories else {})
 

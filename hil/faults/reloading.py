@@ -1,5 +1,8 @@
 """Gives a rig that is flown again and again the faults of each run, in its fault slots."""
 
+import contextlib
+from collections.abc import Iterator
+
 from bcvm.hil.assembly.computer import Computer
 from bcvm.hil.assembly.world import World
 from bcvm.hil.faults.catalogue import LONGEST_DELAY_CYCLES, Family
@@ -26,6 +29,8 @@ class Reloader:
         self.rooms = self._slots.rooms
         self._injection, self._scorecard = injection, scorecard
         self._world = world
+        self._places = [*self._slots.written, *scorecard.written]
+        self.triggers: list[Trigger] = []  # as they were loaded
         self._actuators = world.part.actuators  # as the planner's targets describe them
 
     def _is_outdated(self, name: str) -> bool:
@@ -44,15 +49,19 @@ class Reloader:
             self._actuators = self._world.part.actuators
         self._scorecard.clear(memory)
         slots.vacate()
+        self.triggers.clear()
         for number, fault in enumerate(faults):
-            if not slots.fill(memory, planner.plan(fault, number), shares_words=False):
+            if not slots.fill(memory, plan := planner.plan(fault, number), shares_words=False):
                 return False
+            self.triggers.append(plan.trigger)
             self._scorecard.admit(memory, fault)
         memory.read(slots.places["armed"], Armed).end = len(faults)
         return True
 
-    def withdraw(self, memory: Memory, faultless: Scenario) -> bool:
-        """Take the faults out of a flight. False if one has begun, when that would be too late."""
-        triggers = self._injection.triggers[: len(self._injection.faults)]
-        begun = any(memory.read(trigger, Trigger).onset_cycle >= 0 for trigger in triggers)
-        return not begun and self.load(memory, faultless)
+    @contextlib.contextmanager
+    def keeping_faults(self, memory: Memory) -> Iterator[None]:
+        """Puts back what `load` wrote, once the rest has been taken from another flight."""
+        kept = [(words, words.copy()) for words in map(memory.words, self._places)]
+        yield
+        for words, before in kept:
+            words[:] = before

@@ -13,7 +13,7 @@ from bcvm.hil.assembly.world import World
 from bcvm.hil.faults.fault import Trigger
 from bcvm.hil.faults.injection import Injection
 from bcvm.hil.faults.scoring import MOST_FALSE_ALARMS_KEPT, Scoreboard, score_alarms
-from bcvm.hil.layout.arena import Wired, wire
+from bcvm.hil.layout.arena import Wired, field_of, wire
 from bcvm.hil.layout.memory import Memory
 from bcvm.hil.scenario.faults import MOST_FAULTS, UPSET, FaultSettings
 from bcvm.hil.scenario.model import Scenario
@@ -94,6 +94,7 @@ class Scorecard:
         )
         board.blames[: board.faults] = [self._blames(fault) for fault in self._faults]
         self._board = world.arena.add(board)
+        self.written = [field_of(self._board, name) for name in ("faults", "blames")]  # by `admit`
         self.calls: list[Wired] = []
         if self._has_alarms:
             places = {

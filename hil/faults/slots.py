@@ -1,5 +1,6 @@
 """Room for faults that are given while a run flies. Each slot serves once."""
 
+from collections.abc import Sequence
 from typing import Annotated
 
 from bcvm.fsw.core.cycle import Cycle
@@ -116,6 +117,11 @@ def spoil_lanes_by_slots(
             spoil_frame(record_at(slots, number), memory, cycle)
 
 
+def _span(places: Sequence[Place]) -> Place:
+    first, last = places[0], places[-1]
+    return Place(first.arena, first.offset, last.offset + last.size - first.offset)
+
+
 class _Side:
     def __init__(self, arena: Arena, history_words: int) -> None:
         self.slots = [arena.add(Fault()) for _ in range(MOST_FAULTS)]
@@ -159,6 +165,13 @@ class FaultSlots:
             "memory": world.arena.since(0),
             "uplink": world.uplink,
         }
+        # And all else that it writes.
+        self.written = [self.places["armed"], _span(injection.triggers)]
+        self.written += (_span(side.slots) for side in self._sides)
+        if lanes:
+            slots, name = _span(self._flight.slots), computer.arena.name
+            self.written += (moved(slots, n, name) for n in range(1, self._lanes))
+            self.written += self._armed_on_lanes, lanes.spared
         own = {"slots": self._flight.slots[0], "memory": computer.arena.since(0)}
         own["risen"] = computer.arena.add(Risen())
         if "watchdog" in computer.system:

@@ -39,9 +39,7 @@ class Simulation:
         self._reader: EventReader | None = None
         self._blocks: list[Ints] = [self._no_rows]
         self._events: list[Event] = []
-        self._loop_seconds, self.end = 0.0, End.PAUSED
-        self._checkpoint: list[Ints] = []
-        self._until_checkpoint = 0
+        self.loop_seconds, self.end = 0.0, End.PAUSED
 
     def start(self) -> None:
         self.end = self._program.start()
@@ -85,11 +83,6 @@ class Simulation:
         tables = self.rig.processes["fused"].values()
         return all(is_in_memory(call.function) for calls in tables for call in calls)
 
-    def _restore(self, saved: list[Ints]) -> None:
-        for words, before in zip(self.state, saved, strict=True):
-            words[:] = before
-        self._forget()
-
     def copy_state(self) -> Ints:
         """As one run of words."""
         return np.concatenate(self.state)
@@ -102,32 +95,16 @@ class Simulation:
 
     def rewind(self) -> None:
         """Go back to before `start`, keeping the memory and the loaded code."""
-        self._restore(self._first)
-
-    def keep_checkpoint(self, cycles: int) -> None:
-        """Copy the state once this many more cycles have been flown."""
-        self._until_checkpoint = cycles if self.is_all_in_memory else 0
-
-    def return_to_checkpoint(self) -> bool:
-        """False if there is none. Rows are not brought back."""
-        if saved := self._checkpoint:
-            self._restore(saved)
-        return bool(saved)
+        for words, before in zip(self.state, self._first, strict=True):
+            words[:] = before
+        self._forget()
 
     def advance(self, cycles: int) -> None:
         """Fly without emptying the queue of rows, which must have room."""
-        if 0 < (before := self._until_checkpoint) <= cycles:
-            self._run(before)
-            if self.end is End.PAUSED:
-                self._checkpoint = [words.copy() for words in self.state]
-        self._until_checkpoint = max(before - cycles, 0)
-        self._run(cycles - before if before <= cycles else cycles)
-
-    def _run(self, cycles: int) -> None:
         if self.end is End.PAUSED:
             started = time.perf_counter()
             self.end = self._program.run(cycles)
-            self._loop_seconds += time.perf_counter() - started
+            self.loop_seconds += time.perf_counter() - started
 
     def finish(self) -> None:
         """Fly to the end, keeping no more rows."""
@@ -155,7 +132,7 @@ class Simulation:
     def outcome(self) -> Outcome:
         stopped = self.end is End.STOPPED
         error = with_fmu_failure("", self.rig.world.places, self.memory) if stopped else ""
-        return conclude(self.rig, self.memory, {"fused": self.end}, self._loop_seconds, error)
+        return conclude(self.rig, self.memory, {"fused": self.end}, self.loop_seconds, error)
 
     def events(self) -> list[Event]:
         self._reader = self._reader or EventReader(self.rig, self.memory)

@@ -253,7 +253,6 @@ def _met_by_zero(rig: Rig) -> list[tuple[Place, int, str]]:
     return found
 
 
-@per_rig
 def _unflipped_statics(rig: Rig) -> Iterator[str]:
     faults = rig.scenario.settings.all_faults if rig.computer.statics else ()
     if any(fault.kind == "bit_flip" and fault.signal in ("", "state") for fault in faults):

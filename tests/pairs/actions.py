@@ -11,12 +11,13 @@ import pytest
 from typer.testing import CliRunner
 
 import bcvm
+from bcvm.hil.campaign.plan import load_plan
 from bcvm.hil.campaign.rig_cache import RigCache
 from bcvm.hil.cli.commands import app
 from bcvm.hil.rig.rig import Rig
 from bcvm.hil.rig.simulation import Simulation
 from bcvm.hil.scenario.load import load
-from tests.campaigning import rows_of
+from tests.campaigning import assert_flown_as_alone, rows_of
 from tests.command import summary_of
 from tests.fmus import COMPILER
 from tests.pairs.case import SEED
@@ -168,6 +169,24 @@ def linked_kept_rig(case):
 @action("kept rig on a target", pytest.mark.extended, needs())
 def kept_rig_on_a_target(case):
     return kept_rig(case, ON_TARGET | {"target.timing": "typical", "target.flash_wait_states": 3})
+
+
+@action("shared flight")
+def shared_flight(case):
+    """The last run's fault comes too late to begin, so it ends the flight that all share."""
+    file = case.file.with_suffix(".shared")
+    file.write_text(f"""
+        scenario = "{case.file.name}"
+        set.watch = ["cart.position_m"]
+        vary.seed.grid = [{SEED}]
+        [[faults]]
+        kind = ["stuck", "reset"]
+        target = ["encoder", "computer"]
+        start_s = [0.1, 1.0, 0.5, 3.0]
+    """)
+    plan = load_plan(file)
+    last = assert_flown_as_alone(plan, list(range(plan.runs)))[0][-1]
+    return {"digest": last["digest"], "cycles": last["cycles"]}
 
 
 @action("rerun")

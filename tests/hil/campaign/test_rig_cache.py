@@ -29,7 +29,8 @@ def fly_both_ways(base, keys, every_change):
     """Returns the digests, and how many rigs the cache built."""
     rig_cache, tracer, digests = RigCache(base, keys), Tracer(Rig(base)), []
     for changes, prepared in [(c, rig_cache.prepare(c, "run")) for c in every_change]:
-        tracer.fly(simulation := rig_cache.ready(prepared))
+        (simulation := rig_cache.ready(prepared)).start()
+        tracer.advance(simulation)
         quick, full = simulation.outcome(), Simulation(Rig(base.changed(changes))).run()
         assert vars(quick) | {"loop_seconds": 0} == vars(full) | {"loop_seconds": 0}, changes
         digests.append(quick.digest)
@@ -195,28 +196,3 @@ def test_a_table_that_was_not_to_vary_is_still_checked_if_it_does():
     rig_cache = RigCache(load("lander"), [])
     with pytest.raises(InputError, match=r"requirements\.propellant_kg\.min: is above max"):
         rig_cache.prepare({"requirements.propellant_kg": {"min": 2, "max": 1}}, "run")
-
-
-def test_a_control_resumed_where_its_fault_began_is_the_flight_without_faults(tmp_path):
-    text = """
-        set.duration_s = 1.5
-        [[faults]]
-        family = ["sensor", "actuator", "vehicle", "bus", "computer", "task"]
-        start_s = 0.5
-    """
-    base, keys, runs = planned(tmp_path, text, runs=1000)
-    by_kind = {run["faults"][0]["kind"]: run | {"seed": 5} for run in runs}
-    rig_cache, clean = RigCache(base, keys), Simulation(Rig(base.changed({"seed": 5}))).run()
-    for changes in by_kind.values():
-        simulation = rig_cache.ready(run := rig_cache.prepare(changes, "run"))
-        simulation.keep_checkpoint(10)
-        simulation.start()
-        simulation.finish()
-        assert rig_cache.resume(simulation, run.with_faults(()))
-        simulation.finish()
-        assert vars(simulation.outcome()) | {"loop_seconds": 0} == vars(clean) | {"loop_seconds": 0}
-    simulation = rig_cache.ready(run)
-    simulation.keep_checkpoint(11)  # the fault has begun
-    simulation.start()
-    simulation.finish()
-    assert len(by_kind) > 20 and not rig_cache.resume(simulation, run.with_faults(()))

@@ -8,9 +8,9 @@ from scipy.stats import binomtest
 
 from bcvm._errors import InputError
 from bcvm.hil.bench.target_timing import count_flight
+from bcvm.hil.campaign import upset_runs
 from bcvm.hil.campaign.plan import load_plan
 from bcvm.hil.campaign.results import Results
-from bcvm.hil.campaign.upset_runs import UpsetRuns
 from bcvm.hil.campaign.verdict import summarise
 from bcvm.hil.campaign.worker import BatchRunner, Heartbeat
 from bcvm.hil.rig.rig import Rig
@@ -94,7 +94,7 @@ def test_a_run_from_a_checkpoint_that_stops_on_rejoining_has_the_whole_flights_r
     plan = plan_of(tmp_path, text, runs=600)
     short = flown(plan)
     rejoined = [r["upset"]["class"] for r in short["results"] if r["upset"].pop("rejoined_s", None)]
-    monkeypatch.setattr(UpsetRuns, "clean_flight", lambda *_: None)
+    monkeypatch.setattr(upset_runs, "clean_flight", lambda *_: None)
     whole = flown(plan)
     assert short["results"] == whole["results"] and short["histories"] == whole["histories"]
     assert len(rejoined) > plan.runs / 2 and "masked" in rejoined
@@ -201,7 +201,7 @@ def test_checkpoints_leave_a_log_as_it_was(tmp_path, monkeypatch):
     plan = plan_of(tmp_path, logged + EVERYWHERE.format(target="computer"), runs=12)
     short = flown(plan)["results"]
     assert any("rejoined_s" in result["upset"] for result in short)
-    monkeypatch.setattr(UpsetRuns, "clean_flight", lambda *_: None)
+    monkeypatch.setattr(upset_runs, "clean_flight", lambda *_: None)
     assert [it["digest"] for it in short] == [it["digest"] for it in flown(plan)["results"]]
 
 
