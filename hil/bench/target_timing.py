@@ -92,7 +92,7 @@ class _Counting(Rig):
         foreground = [index for index, slot in enumerate(schedule) if not slot.background]
         own_ns = [*(memory.read(row, Row).own_ns for row in self.computer.rows), 0]
         queue, taken = memory.read(counts["queue"], RowQueue), memory.read(counts["taken"], Taken)
-        for block in take_rows(queue, taken, memory.words(counts["rows"])):
+        for block in take_rows(queue, taken, memory.words(counts["rows"]), queue.capacity):
             ticks = block[:, ticks_at] * (block[:, ran_at] > 0)
             ticks[:, -1] -= ticks[:, foreground].sum(axis=1)
             costs_us = ticks / clock_mhz + (ticks > 0) * own_ns / 1e3

@@ -64,9 +64,8 @@ class TelemetryWriter:
         self._batch, self._rows = np.zeros(0, np.uint8), 0
         self._file = AppendFile(path)
         self._file.write(self._schema.serialize())
-        self._lay_out(1)  # Arrow's first batch is slow, so it is made before the run
 
-    def _lay_out(self, rows: int) -> None:
+    def lay_out(self, rows: int) -> None:
         """Have Arrow make a batch of this length, to be filled again and again."""
         zeros = [None, pa.py_buffer(bytes(rows * WORD_BYTES))]
         arrays = [pa.Array.from_buffers(kind, rows, zeros, 0) for kind in self._schema.types]
@@ -78,7 +77,7 @@ class TelemetryWriter:
 
     def write(self, rows: Ints) -> None:
         if len(rows) != self._rows:
-            self._lay_out(len(rows))
+            self.lay_out(len(rows))
         body = self._batch[-len(self._schema) * len(rows) * WORD_BYTES :]
         columns = body.view(np.int64).reshape(-1, len(rows))
         for run in self._runs:

@@ -14,7 +14,7 @@ from bcvm.hil.record.telemetry import TelemetryWriter
 from bcvm.hil.rig.event_log import Event, EventReader
 from bcvm.hil.rig.outcome import Outcome
 from bcvm.hil.rig.rig import Rig
-from bcvm.hil.rig.row_queue import RowQueue, Taken, take_rows
+from bcvm.hil.rig.row_queue import RowQueue, Taken, block_rows, take_rows
 
 _RESTS_S = 0.001, 0.008
 _LONGEST_HOLD_S = 0.25  # the most telemetry that a kill of the rig itself can lose
@@ -28,7 +28,9 @@ class Recorder:
         self._taken = memory.read(rig.taken, Taken)
         self._reader, self._unseen = EventReader(rig, memory), list[Event]()
         world = rig.world
+        self._block = block_rows(self._queue, rig.scenario.settings.cycles)
         self._telemetry = TelemetryWriter(folder.telemetry, world.columns(), world.part.actuators)
+        self._telemetry.lay_out(self._block)  # Arrow is slow at that, so it is done before the run
         self._events = AppendFile(folder.events)
         self._written_at = time.monotonic()
         self._seen = self._written_at, 0
@@ -57,7 +59,7 @@ class Recorder:
         self.note(self._reader.take())
         now = time.monotonic()
         overdue = everything or now - self._written_at > _LONGEST_HOLD_S
-        for block in take_rows(self._queue, self._taken, self._rows, whole_blocks=not overdue):
+        for block in take_rows(self._queue, self._taken, self._rows, self._block, not overdue):
             self._written_at = now
             self._telemetry.write(block)
         return [] if everything else self.unseen()
@@ -67,7 +69,7 @@ class Recorder:
         now, written = time.monotonic(), self._queue.written
         rows_per_s = (written - self._seen[1]) / (now - self._seen[0])
         self._seen = now, written
-        wanted = self._queue.capacity // 4 - (written - self._taken.rows)
+        wanted = self._block - (written - self._taken.rows)
         return min(max(wanted / rows_per_s if rows_per_s else 0.0, _RESTS_S[0]), _RESTS_S[1])
 
     def unseen(self) -> list[Event]:

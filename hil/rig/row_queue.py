@@ -12,6 +12,7 @@ from bcvm.fsw.core.record import Ints, Record
 from bcvm.fsw.core.task import Words, service
 
 _RETRY_NS = 200_000
+_LEAST_BLOCKS, _SHORTEST_BLOCK = 12, 200
 
 
 class RowQueue(Record):
@@ -60,12 +61,17 @@ def queue_row(
     return 0
 
 
+def block_rows(queue: RowQueue, cycles: int) -> int:
+    """A short flight has shorter blocks, so that little is left to write when it ends."""
+    share = max(-(-cycles // (queue.every * _LEAST_BLOCKS)), _SHORTEST_BLOCK)
+    return max(min(queue.capacity // 4, share), 1)
+
+
 def take_rows(
-    queue: RowQueue, taken: Taken, rows: Ints, whole_blocks: bool = False
+    queue: RowQueue, taken: Taken, rows: Ints, most: int, whole_blocks: bool = False
 ) -> Iterator[Ints]:
     """Blocks of the waiting rows. Each is the queue's own memory, freed on asking for the next."""
     grid, end = rows.reshape(queue.capacity, queue.words), queue.written
-    most = max(queue.capacity // 4, 1)
     while end - taken.rows >= (most if whole_blocks else 1):
         first = taken.rows % queue.capacity
         block = grid[first : first + min(end - taken.rows, most)]

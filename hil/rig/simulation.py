@@ -121,7 +121,9 @@ class Simulation:
             cycles -= batch
             if queue.capacity:
                 taken, rows = self.memory.read(rig.taken, Taken), self.memory.words(rig.rows)
-                self._blocks += (block.copy() for block in take_rows(queue, taken, rows))
+                self._blocks += (
+                    block.copy() for block in take_rows(queue, taken, rows, queue.capacity)
+                )
                 self.events()
         return self.end is End.PAUSED
 
