@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,12 +10,14 @@ from bcvm.fsw.core.record import Metrics
 from bcvm.hil.layout.signals import signals_of
 from bcvm.hil.rig.per_rig import bounds_of, per_rig
 from bcvm.hil.rig.rig import Rig
-from bcvm.hil.scenario.logs.log import Log
 from bcvm.hil.scenario.logs.timeline import Placed
+
+if TYPE_CHECKING:
+    from bcvm.hil.scenario.logs.log import Log  # Arrow is slow to import
 
 
 @functools.lru_cache(maxsize=32)
-def _first_unseen(log: Log, column: str, origin_ns: int, cycle_ns: int, fills: bool) -> float:
+def _first_unseen(log: "Log", column: str, origin_ns: int, cycle_ns: int, fills: bool) -> float:
     """The cycle before which a cell first came and went, if it differs from those shown near it."""
     times, cells = log.times_ns - origin_ns, log.rows[:, log.columns[column]]
     counts = np.append(np.diff(times) > 0, True)  # of rows with one time, the last

@@ -29,6 +29,11 @@ def test_what_a_law_imports_leaves_the_rig_unloaded():
     assert not set(python("-c", script).split()) & {"hil", "plant", "numba", "pyarrow", "scipy"}
 
 
+def test_a_worker_and_the_command_line_load_no_slow_library_before_they_need_it():
+    script = "import sys, bcvm.hil.campaign.worker, bcvm.hil.cli.commands; print(*sys.modules)"
+    assert not set(python("-c", script).split()) & {"numba", "pyarrow", "scipy", "plotly"}
+
+
 def test_the_message_of_every_shipped_sensor_and_actuator_is_public():
     rigs = (Rig(load(name), keep_rows=False) for name in shipped("scenarios"))
     ports = {port for rig in rigs for t in rig.computer.tasks for port in ports_of(t.function)}
