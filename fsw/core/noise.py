@@ -16,6 +16,7 @@ _STEP, _MIX = signed(0xA0761D6478BD642F), signed(0xE7037ED1A0B428DB)
 _LAYERS, _TAIL, _LAYER_AREA = 256, 3.6541528853610088, 4.92867323399e-3
 _MOST_TRIES = 64
 _MASK = 2**64 - 1
+_HASHER = hashlib.blake2b(digest_size=8)
 SILENT = -(2**63) + 1
 """A stream at this position stays there, and each draw is the middle of its distribution."""
 
@@ -39,8 +40,9 @@ class Stream(State):
 
 
 def _first_position(seed: int, name: str) -> int:
-    digest = hashlib.blake2b(f"{seed} {name}".encode(), digest_size=8).digest()
-    return int.from_bytes(digest, "little", signed=True)
+    hasher = _HASHER.copy()
+    hasher.update(f"{seed} {name}".encode())
+    return int.from_bytes(hasher.digest(), "little", signed=True)
 
 
 def seeded(seed: int, name: str) -> Stream:
@@ -53,9 +55,9 @@ def first_vector(seed: int, name: str, sigma: float) -> tuple[Vec3, int]:
 
     For set-up: on plain integers, the draws that lie inside their layer are several times quicker.
     """
-    position = first = _first_position(seed, name)
+    position = _first_position(seed, name)
     if sigma == 0.0:
-        return (0.0, 0.0, 0.0), first
+        return (0.0, 0.0, 0.0), position
     values = []
     for _ in range(3):
         position = (position + _STEP) & _MASK
@@ -64,8 +66,8 @@ def first_vector(seed: int, name: str, sigma: float) -> tuple[Vec3, int]:
         layer = bits & (_LAYERS - 1)
         x = (bits >> 11) * 2.0**-52 * _EDGE_LIST[layer]
         if abs(x) >= _EDGE_LIST[layer + 1]:
-            stream = Stream(position=first)
-            return normal_vector(stream, sigma), stream.position
+            x = _at_edge(stream := Stream(position=signed(position)), layer, x)
+            position = stream.position
         values.append(sigma * x)
     return (values[0], values[1], values[2]), signed(position)
 

@@ -26,7 +26,6 @@ from typing import (
     Annotated,
     Any,
     ClassVar,
-    Self,
     TypeAlias,
     TypeVar,
     get_args,
@@ -197,12 +196,8 @@ class Record(metaclass=_Closed):
             for name, field in cls._fields.items()
             if field.kind is float and len(field.shape) <= 1 and not cls._open
         }
-
-    def __new__(cls, **values: Any) -> Self:
-        if cls._open:
-            shapes = [(name, _shape(values[name])) for name in cls._arrays if name in values]
-            cls = _sized_for(cls, *shapes)
-        return object.__new__(cls)
+        if cls._open:  # the others are made quicker without
+            cls.__new__ = _new_sized  # type: ignore[assignment,method-assign]
 
     def __init__(self, **values: Any) -> None:
         self._ints = ints = _defaults_of(type(self)).copy()
@@ -261,6 +256,13 @@ def sized(kind: type[R], sizes: Mapping[str, int]) -> type[R]:
         raise TypeError(f"{kind.__name__} needs a length for {', '.join(sorted(missing))}")
     lengths = tuple((name, sizes[name]) for name in sorted(set(kind._open)))
     return _sized(kind, lengths)
+
+
+def _new_sized(kind: Any, **values: Any) -> Any:
+    if kind._open:
+        shapes = [(name, _shape(values[name])) for name in kind._arrays if name in values]
+        kind = _sized_for(kind, *shapes)
+    return object.__new__(kind)
 
 
 @functools.cache

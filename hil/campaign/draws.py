@@ -12,6 +12,7 @@ from bcvm.hil.campaign.settings import Variation
 from bcvm.hil.scenario.tree import Tree, join_key, split_key
 
 _EULER, _TURN = ("roll_deg", "yaw_deg", "pitch_deg"), ("angle_deg", "axis")
+_HASHER = hashlib.blake2b(digest_size=6)
 
 Chance = Callable[[int], float]
 """One run's numbers for one key, by index. Each is uniform between 0 and 1, ends excluded."""
@@ -19,12 +20,13 @@ Chance = Callable[[int], float]
 
 def random_bits(seed: int, name: str, run: int, index: int = 0) -> int:
     """48 of them, which JSON readers and spreadsheets hold exactly."""
-    digest = hashlib.blake2b(f"{seed} {name} {run} {index}".encode(), digest_size=6).digest()
-    return int.from_bytes(digest, "little")
+    hasher = _HASHER.copy()  # which is quicker than making one
+    hasher.update(f"{seed} {name} {run} {index}".encode())
+    return int.from_bytes(hasher.digest(), "little")
 
 
 def chance(seed: int, name: str, run: int) -> Chance:
-    return lambda index: (random_bits(seed, name, run, index) + 0.5) / 2**48
+    return lambda index: (random_bits(seed, name, run, index) + 0.5) * 2.0**-48
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,8 @@ def _normal(
     first, last = (normal_cdf((end - mean) / sigma) if sigma else 0.5 for end in (low, high))
 
     def value(u: float) -> float:
-        x = min(max(mean + sigma * normal_quantile(first + u * (last - first)), low), high)
+        x = mean + sigma * normal_quantile(first + u * (last - first))
+        x = low if x < low else high if x > high else x
         return round(x) if whole else float(x)
 
     return value

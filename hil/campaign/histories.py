@@ -20,7 +20,7 @@ from bcvm.hil.campaign.traces import MOST_POINTS, pack, unpack
 from bcvm.hil.scenario.tree import Tree
 
 PERCENTILES = {"min": 0, "p1": 1, "p5": 5, "median": 50, "p95": 95, "p99": 99, "max": 100}
-_FORMAT, _MOST_FAILED, _WAITING_RUNS = 1, 8, 1024
+_FORMAT, _MOST_FAILED, _WAITING_RUNS = 1, 8, 2048
 _JOURNALLED_RUNS = 200  # earlier releases kept the histories of these, and of a few that failed
 _BINS = ("least", "most", "counts", "totals")
 

@@ -71,9 +71,9 @@ _FAR_TAIL = (
 )
 
 
-def _polynomial(x: float, *c: float) -> float:
-    high = ((c[7] * x + c[6]) * x + c[5]) * x + c[4]
-    return (((high * x + c[3]) * x + c[2]) * x + c[1]) * x + c[0]
+def _polynomial(x: float, terms: tuple[float, ...]) -> float:
+    a, b, c, d, e, f, g, h = terms
+    return ((((((h * x + g) * x + f) * x + e) * x + d) * x + c) * x + b) * x + a
 
 
 def normal_cdf(x: float) -> float:
@@ -87,4 +87,4 @@ def normal_quantile(p: float) -> float:
     else:
         factor, depth = math.copysign(1.0, q), math.sqrt(-math.log(min(p, 1.0 - p)))
         r, (above, below) = (depth - 1.6, _TAIL) if depth <= 5.0 else (depth - 5.0, _FAR_TAIL)
-    return _polynomial(r, *above) * factor / _polynomial(r, *below)
+    return _polynomial(r, above) * factor / _polynomial(r, below)

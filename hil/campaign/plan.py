@@ -91,6 +91,7 @@ class CampaignPlan:
             read_excuse(text, self.faults, base.settings.bounds)
             for text in dict.fromkeys(campaign.accept.excused)
         ]
+        self._covering: dict[int, list[Excuse]] = {}  # by the identity of each of `faults`
         lengths = [n for n in (len(self.faults), len(rows), *map(len, self.grids.values())) if n]
         self.cases = math.prod(lengths)
         self.runs = campaign.runs or (self.cases if lengths else _DEFAULT_RUNS)
@@ -147,10 +148,14 @@ class CampaignPlan:
             rest, index = divmod(rest, len(grid))
             values[key] = grid[index]
         for draw in self.draws:
-            values.update(zip(draw.keys, draw.values(chance(seed, draw.name, run)), strict=True))
+            drawn = draw.values(chance(seed, draw.name, run))
+            if len(drawn) == 1:
+                values[draw.keys[0]] = drawn[0]
+            else:
+                values.update(zip(draw.keys, drawn, strict=True))
         chosen = self._fault_cases(run, self.faults[fault]) if self.faults else []
         late = chance(seed, "+start", run)
-        faults = [(case, late(n)) for n, case in enumerate(chosen)]
+        faults = [(case, late(n) if case.is_spread else 0.0) for n, case in enumerate(chosen)]
         return self._case(random_bits(seed, "", run), values, faults)
 
     def _case(self, seed: int, values: Tree, chosen: list[tuple[FaultCase, float]]) -> Case:
@@ -161,8 +166,13 @@ class CampaignPlan:
                 upset["seed"] = seed
             # Unless they are dispersed, the runs strike one flight, whose checkpoints they share.
             seed = seed if self.draws else self.base.settings.seed
-        excuses = [[e for e in self.excuses if e.covers(case.fault)] for case, _ in chosen]
+        excuses = [self._excuses_of(case) for case, _ in chosen]
         return Case(values.get("seed", seed), values, faults, excuses)
+
+    def _excuses_of(self, case: FaultCase) -> list[Excuse]:
+        if (found := self._covering.get(id(case))) is None:
+            found = self._covering[id(case)] = [e for e in self.excuses if e.covers(case.fault)]
+        return found
 
     def _fault_cases(self, run: int, first: FaultCase) -> list[FaultCase]:
         pick = chance(self.campaign.seed, "+pair", run)

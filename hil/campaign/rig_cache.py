@@ -7,8 +7,8 @@ Faults are no part of the form: each run's are written into the rig's fault slot
 """
 
 import contextlib
-import copy
 import functools
+import itertools
 import operator
 from collections import deque
 from collections.abc import Iterable, Mapping
@@ -114,13 +114,38 @@ class Prepared:
 
     def as_run_of(self, scenario: Loaded) -> "Prepared":
         """For one that differs only by its faults, on which neither side's records depend."""
-        other = copy.copy(self)
-        other.scenario = scenario
+        other = Prepared.__new__(Prepared)
+        vars(other).update(vars(self), scenario=scenario)
         return other
 
     def with_faults(self, faults: Iterable[FaultSettings]) -> "Prepared":
         settings = self.scenario.settings.model_copy(update={"faults": tuple(faults)})
         return self.as_run_of(replace(self.scenario, settings=settings))
+
+
+class _Reseeder:
+    """Prepares the runs that change only the seed and the faults, by drawing some words anew."""
+
+    def __init__(self, first: Prepared) -> None:
+        self._first, records = first, first.part.records
+        sizes = [len(words_of(record)) for record in records.values()]
+        ends = zip(records, itertools.accumulate(sizes), sizes, strict=True)
+        spans = {name: range(end - size, end) for name, end, size in ends}
+        self._drawn = first.part.drawn(0)
+        offsets = [word for name in self._drawn for word in spans.get(name, ())]
+        self._offsets = np.array(offsets, np.int64)
+
+    def prepared(self, scenario: Loaded) -> Prepared:
+        run = self._first.as_run_of(scenario)
+        drawn = run.part.drawn(scenario.settings.seed)
+        run.part, run.plant_words = run.part.with_records(drawn), run.plant_words.copy()
+        run.plant_words[self._offsets] = _words(drawn)
+        return run
+
+    def gives(self, run: Prepared) -> bool:
+        """Not if some record follows the seed without being one of the part's `draws`."""
+        fits = len(self._offsets) == len(_words(self._drawn)) and run.form == self._first.form
+        return fits and np.array_equal(self.prepared(run.scenario).plant_words, run.plant_words)
 
 
 class _Side:
@@ -254,7 +279,17 @@ class RigCache:
     def checked(self, changes: Tree, origin: str) -> Loaded:
         return self._base.changed(changes, origin)
 
+    @functools.cached_property
+    def _reseeder(self) -> _Reseeder | None:
+        first, other = (
+            Prepared(self.checked({"seed": seed}, "seed"), self._software, {}) for seed in (1, 2)
+        )
+        return reseeder if (reseeder := _Reseeder(first)).gives(other) else None
+
     def prepared(self, scenario: Loaded) -> Prepared:
+        changed = scenario.changes[len(self._base.changes) :]
+        if all(path[0] in ("seed", "faults") for _, path in changed) and self._reseeder:
+            return self._reseeder.prepared(scenario)
         run = Prepared(scenario, self._software, self._parts)
         # Now, while both are at hand. The later comparison then finds the very same objects.
         if self._kept and run.form == (latest := self._kept[0].first.form):

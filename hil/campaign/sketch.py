@@ -62,33 +62,41 @@ class Sketch:
     def add(self, values: Any) -> None:
         """A row for each run and a column for each point. NaN is no value."""
         numbers = np.sort(_numbers(values.T), axis=1)
-        keys = (np.arange(len(numbers))[:, None] << 32 | numbers)[numbers != _ALL]
-        if not len(keys):
+        if not (known := numbers != _ALL).any():
             return
-        bins = self._merged(keys, keys, np.ones_like(keys), keys & _ALL)
+        # No shift ever falls, so values that share a bin now are joined before any wider search.
+        coarse, begins = numbers >> self.shifts.astype(np.uint32)[:, None], known.copy()
+        begins[:, 1:] &= coarse[:, 1:] != coarse[:, :-1]
+        numbers, starts = numbers[known], np.flatnonzero(begins[known])
+        points = np.repeat(np.arange(len(known)) << 32, np.count_nonzero(begins, axis=1))
+        counts = np.diff(starts, append=len(numbers))
+        ends = points | numbers[starts], points | numbers[starts + counts - 1]
+        bins = [*ends, counts, np.add.reduceat(numbers, starts, dtype=np.int64)]
         if len(self.least):
             old = self.least, self.most, self.counts, self.totals
             both = [np.concatenate(pair) for pair in zip(old, bins, strict=True)]
             order = np.argsort(both[0], kind="stable")
-            bins = self._merged(*(column[order] for column in both))
-        self.least, self.most, self.counts, self.totals = bins
-
-    def _by_point(self, weights: Any) -> Floats:
-        return np.bincount(self.least >> 32, weights, len(self.shifts)).astype(float)
+            bins = [column[order] for column in both]
+        self.least, self.most, self.counts, self.totals = self._merged(*bins)
 
     def runs(self, sign: int | None = None) -> Ints:
         """How many have a value at each point, or a value of that sign."""
-        counted = True if sign is None else np.sign(_values(self.least)) == sign
-        return self._by_point(self.counts * counted).astype(np.int64)
+        counts = self.counts
+        if sign is not None:
+            counts = counts * (np.sign(_values(self.least)) == sign)
+        edges = np.searchsorted(self.least, np.arange(len(self.shifts) + 1) << 32)
+        return np.diff(np.append(0, counts.cumsum())[edges])
 
-    def _mean_places(self) -> Floats:
+    def _mean_places(self, bins: Ints | slice = slice(None)) -> Floats:
         """Where each bin's mean lies, from 0 at its least value to 1 at its most."""
-        above = self.totals - self.counts * (self.least & _ALL)
-        return np.asarray(above / self.counts / np.maximum(self.most - self.least, 1))
+        least, counts = self.least[bins], self.counts[bins]
+        above = self.totals[bins] - counts * (least & _ALL)
+        return np.asarray(above / counts / np.maximum(self.most[bins] - least, 1))
 
     def sums(self) -> Floats:
         low, high = _values(self.least), _values(self.most)
-        return self._by_point(self.counts * (low + self._mean_places() * (high - low)))
+        sums = self.counts * (low + self._mean_places() * (high - low))
+        return np.bincount(self.least >> 32, sums, len(self.shifts)).astype(float)
 
     def percentile(self, share: float) -> Floats:
         """By nearest rank. Inside a bin, values follow the power law that has the bin's mean."""
@@ -97,7 +105,7 @@ class Sketch:
         ranks, reached = (np.cumsum(runs) - runs + within)[runs > 0], np.cumsum(self.counts)
         at = np.searchsorted(reached, ranks)
         along = 1 - (reached[at] - ranks) / np.maximum(self.counts[at] - 1, 1)
-        mean = self._mean_places()[at].clip(1e-9, 1 - 1e-9)
+        mean = self._mean_places(at).clip(1e-9, 1 - 1e-9)
         low, high = _values(self.least[at]), _values(self.most[at])
         found[runs > 0] = low + along ** (1 / mean - 1) * (high - low)
         return found

@@ -210,7 +210,9 @@ class FaultSlots:
         fault.history = free.offset
         memory.words(self._plant.slots[fault.number])[:] = words_of(fault)
         for lane in range(self._lanes if side is self._flight else 1):
-            room, slot = moved((free, side.slots[fault.number]), lane, free.arena)
+            room, slot = free, side.slots[fault.number]
+            if lane:
+                room, slot = moved((room, slot), lane, free.arena)
             memory.words(room)[:words], memory.words(slot)[:] = plan.history, words_of(fault)
         memory.words(self._injection.triggers[fault.number])[:] = words_of(plan.trigger)
         armed = memory.read(self._armed_on_lanes if on_a_bus else self.places["armed"], Armed)

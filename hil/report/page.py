@@ -2,6 +2,7 @@
 
 import html
 import json
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from importlib import resources
 from typing import Any
@@ -54,14 +55,16 @@ def verdict(passed: bool, text: str = "") -> Html:
 
 def plain(value: Any) -> Any:
     """JSON-ready data. plotly reads some markup in labels, so text is escaped for it too."""
+    if isinstance(value, float):
+        return float(f"{value:.9g}") if math.isfinite(value) else None
+    if isinstance(value, int):
+        return value
     if isinstance(value, Mapping):
         return {name: plain(item) for name, item in value.items()}
     if isinstance(value, np.ndarray):
         return plain(value.tolist())
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    if isinstance(value, float):
-        return float(f"{value:.9g}") if np.isfinite(value) else None
     if isinstance(value, str) and not isinstance(value, Html):
         return html.escape(value, quote=False)
     return value

@@ -3,7 +3,7 @@
 import ctypes
 import functools
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from bcvm._errors import RigError
@@ -87,6 +87,7 @@ class CallTable:
 
     def __init__(self, length: int) -> None:
         self._entries: list[ctypes.Array[ctypes.c_int64]] = []
+        self._calls: dict[int, Callable[[], int]] = {}
         self._index = (ctypes.c_int64 * (length + 1))()
         self.address = ctypes.addressof(self._index)
 
@@ -98,6 +99,9 @@ class CallTable:
 
     def call(self, index: int) -> int:
         """Run one entry. Other Python threads go on meanwhile."""
-        entry = self._entries[index]
-        arguments = ctypes.c_void_p.from_buffer(entry, ctypes.sizeof(ctypes.c_int64))
-        return int(ENTRY(entry[0])(ctypes.pointer(arguments)))
+        if (call := self._calls.get(index)) is None:
+            entry = self._entries[index]
+            arguments = ctypes.c_void_p.from_buffer(entry, ctypes.sizeof(ctypes.c_int64))
+            call = functools.partial(ENTRY(entry[0]), ctypes.pointer(arguments))
+            self._calls[index] = call
+        return call()

@@ -148,11 +148,19 @@ def _actuators(places: Places, max_thrust_n: float) -> tuple[Nozzle, ...]:
     )
 
 
+@functools.lru_cache(maxsize=16)
+def _geometry(places: Places) -> Floats:
+    return np.array(places).transpose(1, 0, 2)
+
+
+_DRIVE, _LOADS = calls_on(_NAMES, drive_motor), calls_on(_NAMES, burn)
+
+
 def throttled_motor(sheet: MotorSheet, places: Places) -> Part:
-    positions, directions = zip(*places, strict=True)
+    geometry = _geometry(places)
     nozzles = Nozzles(
-        position_B_m=np.array(positions),
-        direction_B=np.array(directions),
+        position_B_m=geometry[0],
+        direction_B=geometry[1],
         min_thrust_n=sheet.min_thrust_n,
         max_thrust_n=sheet.max_thrust_n,
         exhaust_speed_m_s=sheet.exhaust_speed_m_s,
@@ -161,15 +169,15 @@ def throttled_motor(sheet: MotorSheet, places: Places) -> Part:
         lag_s=sheet.lag_s,
         thrust_scale=sheet.thrust_scale,
     )
-    idle = np.full(len(places), sheet.thrust_scale * sheet.min_thrust_n)
+    idle = (float(sheet.thrust_scale * sheet.min_thrust_n),) * len(places)
     return Part(
         {
-            "motor_command": MotorCommand(thrust_n=np.zeros(len(places))),
+            "motor_command": MotorCommand(thrust_n=(0.0,) * len(places)),
             "motor": Motor(burning=1, propellant_kg=sheet.propellant_kg, thrust_n=idle),
             "nozzles": nozzles,
             "bcvm_motor_lag": MotorLag(),
         },
-        drive=calls_on(_NAMES, drive_motor),
-        loads=calls_on(_NAMES, burn),
+        drive=_DRIVE,
+        loads=_LOADS,
         actuators=_actuators(places, sheet.thrust_scale * sheet.max_thrust_n),
     )

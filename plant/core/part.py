@@ -94,12 +94,16 @@ class Part:
             joined[name] = records if name == "records" else joined.get(name, ()) + calls
         return total
 
-    def redrawn(self, seed: int) -> "Part":
-        records = dict(self.records)
+    def drawn(self, seed: int) -> dict[str, Record]:
+        records: dict[str, Record] = {}
         for draw in self.draws:
             records |= draw(seed)
+        return records
+
+    def with_records(self, records: Mapping[str, Record]) -> "Part":
+        """In place of those that have their names."""
         other = Part.__new__(Part)
-        vars(other).update(vars(self), records=records)
+        vars(other).update(vars(self), records={**self.records, **records})
         return other
 
     @property

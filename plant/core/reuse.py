@@ -40,7 +40,7 @@ def reusable(build: Callable[P, Part]) -> Callable[P, Part]:
             same = (*given[:at], *given[at + 1 :], run.cycle_s, run.duration_s)
         before, part = built.get(key, ((), None))
         if part and len(same) == len(before) and all(map(operator.is_, same, before)):
-            return part if at is None else part.redrawn(run.seed)
+            return part if at is None else part.with_records(part.drawn(run.seed))
         built[key] = same, (part := build(*given, **named))
         return part
 

@@ -2,10 +2,12 @@
 
 import functools
 import math
+import struct
 
 import numpy as np
 
 from bcvm.fsw.core.cycle import Cycle
+from bcvm.fsw.core.machine import words_of
 from bcvm.fsw.core.noise import Stream, first_vector, normal_vector
 from bcvm.fsw.core.quaternion import IDENTITY, Quat, from_turn_deg, multiply, unrotate
 from bcvm.fsw.core.record import Measurement, Parameters, Record, State
@@ -36,6 +38,9 @@ class Errors(Parameters):
 class Wander(State):
     stream: Stream
     bias: Vec3
+
+
+_WANDER = struct.Struct("q3d")  # its words, which a campaign draws for every run
 
 
 def take_sample(errors: Errors, cycle: Cycle, sample: Measurement) -> bool:
@@ -94,8 +99,8 @@ def sensor(
 
     def draw(seed: int) -> dict[str, Record]:
         further, position = first_vector(seed, name, 0.0 if ideal else bias_sigma)
-        wander = Wander(bias=ZERO if ideal else scale(add(bias, further), unit))
-        wander.stream.position = position
+        first = ZERO if ideal else scale(add(bias, further), unit)
+        _WANDER.pack_into(words_of(wander := Wander()).data, 0, position, *first)
         return {f"{name}_wander": wander}
 
     every = settings.cycles_between(run.cycle_s)

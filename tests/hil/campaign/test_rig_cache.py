@@ -3,12 +3,15 @@
 import pytest
 
 from bcvm._errors import InputError
+from bcvm.fsw.core.machine import words_of
 from bcvm.fsw.core.noise import seeded
+from bcvm.hil.campaign import rig_cache as cache_module
 from bcvm.hil.campaign.plan import load_plan
 from bcvm.hil.campaign.rig_cache import RigCache
 from bcvm.hil.campaign.traces import Tracer
 from bcvm.hil.rig.rig import Rig
 from bcvm.hil.rig.simulation import Simulation
+from bcvm.hil.rig.vehicle import plant_of
 from bcvm.hil.scenario.load import load, shipped
 from bcvm.hil.scenario.model import vehicle_names
 from bcvm.hil.scenario.tree import join_key
@@ -196,3 +199,17 @@ def test_a_table_that_was_not_to_vary_is_still_checked_if_it_does():
     rig_cache = RigCache(load("lander"), [])
     with pytest.raises(InputError, match=r"requirements\.propellant_kg\.min: is above max"):
         rig_cache.prepare({"requirements.propellant_kg": {"min": 2, "max": 1}}, "run")
+
+
+@pytest.mark.parametrize(("scenario", "is_redrawn"), [("lander", True), ("entry_paper", False)])
+def test_a_plant_is_not_built_for_a_run_that_only_draws_anew(monkeypatch, scenario, is_redrawn):
+    """The paper's entry seeds a stream outside its part's `draws`."""
+    base = load(scenario)
+    rig_cache, built = RigCache(base, ["faults"]), []
+    rig_cache.prepare({"seed": 7}, "run")
+    monkeypatch.setattr(cache_module, "plant_of", lambda it: built.append(it) or plant_of(it))
+    for seed in range(20):
+        records = plant_of(base.changed({"seed": seed})).records.values()
+        words = [word for record in records for word in words_of(record).tolist()]
+        assert rig_cache.prepare({"seed": seed}, "run").plant_words.tolist() == words
+    assert len(built) == (0 if is_redrawn else 20)
