@@ -11,12 +11,17 @@ from typing import Any
 from bcvm.hil.bench.measure import BCVM, Ratio, cost_of
 from bcvm.hil.campaign import run_campaign
 from bcvm.hil.rig.linking import SETTING
+from bcvm.hil.scenario.load import find
+
+_WARMING_RUNS = 100  # enough for a worker to ask for its link
 
 
-def _landings(runs: int, workers: int) -> tuple[float, dict[str, Any]]:
+def _landings(
+    runs: int, workers: int, campaign: str = "lander_dispersion"
+) -> tuple[float, dict[str, Any]]:
     with tempfile.TemporaryDirectory(prefix="bcvm-bench-") as folder:
         sizes = ("--runs", str(runs), "--workers", str(workers))
-        command = [*BCVM, "campaign", "lander_dispersion", *sizes, "--out", folder]
+        command = [*BCVM, "campaign", campaign, *sizes, "--out", folder]
         cost = cost_of(command, {SETTING: "always"})  # so that every size flies the same code
         return cost.seconds, json.loads((Path(folder) / "summary.json").read_text())
 
@@ -32,8 +37,21 @@ def _repeated_call() -> Ratio:
     return Ratio(name, statistics.median(beyond_s[1:]), beyond_s[0], "s")
 
 
+def _faulted(runs: int) -> Iterator[Ratio]:
+    _landings(_WARMING_RUNS, 1, "lander_faults")
+    apart_s, apart = _landings(runs, 1, "lander_faults")
+    name = f"wall time / compiled loop, {runs:,} faulted landings on one worker"
+    yield Ratio(name, apart_s, apart["loop_seconds"], "s", at_most=2.0)
+    with tempfile.TemporaryDirectory(prefix="bcvm-bench-") as folder:
+        text = find("lander_faults", "campaigns").read_text("utf-8")
+        file = Path(folder) / "one_seed.toml"
+        file.write_text(f"{text}\n[vary]\nseed = {{ grid = [1] }}\n", "utf-8")
+        shared_s, _ = _landings(runs, 1, str(file))
+    yield Ratio("faulted landings with a seed each / with one seed", apart_s, shared_s, "s")
+
+
 def measure_campaign(runs: int) -> Iterator[Ratio]:
-    _landings(2, 1)  # warms the cache
+    _landings(_WARMING_RUNS, 1)
     yield _repeated_call()
     alone_s, alone = _landings(runs, 1)
     name = f"wall time / compiled loop, {runs:,} landings on one worker"
@@ -55,6 +73,7 @@ def measure_campaign(runs: int) -> Iterator[Ratio]:
     yield Ratio("the same, per second of compiled loop", late, early, "s")
     name = f"a worker's peak memory, {many:,} runs / {few:,}"
     yield Ratio(name, large["worker_peak_mib"], small["worker_peak_mib"], "MiB", at_most=1.05)
+    yield from _faulted(runs)
 
 
 def measure_coverage(campaign: str, runs: int | None, pairs: int) -> Iterator[Ratio]:

@@ -78,8 +78,8 @@ class SharedFlight:
         Returns its history, as if it had flown whole.
         """
         reloader, checkpoints = simulation.rig.reloader, self._checkpoints
+        simulation.start()  # even if it then resumes, since a link that is ready takes over here
         if not (reloader and simulation.is_all_in_memory):
-            simulation.start()
             onward(simulation)
             return tracer.history(simulation)
         idle = min(map(self._idle_cycles, reloader.triggers), default=FOREVER)
@@ -87,8 +87,6 @@ class SharedFlight:
         if resumed := checkpoints.latest(parting):
             with reloader.keeping_faults(simulation.memory):
                 simulation.set_state(checkpoints.at(resumed))
-        else:
-            simulation.start()
         skipped = shared = tracer.points(simulation)
         if resumed < parting and idle < self._cycles:
             tracer.advance(simulation, parting)

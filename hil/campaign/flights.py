@@ -15,7 +15,7 @@ from bcvm.hil.scenario.faults import FaultSettings
 from bcvm.hil.scenario.load import Loaded
 from bcvm.hil.scenario.tree import Tree, split_key
 
-_MOST_FAMILIES = 32
+_MOST_FAMILIES = 16
 
 
 @dataclass

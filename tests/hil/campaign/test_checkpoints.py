@@ -5,7 +5,10 @@ from pathlib import Path
 
 import pytest
 
+from bcvm.hil.campaign.flights import Flights
 from bcvm.hil.campaign.plan import load_plan
+from bcvm.hil.campaign.rig_cache import RigCache
+from bcvm.hil.campaign.traces import Tracer
 from tests.campaigning import assert_flown_as_alone, write_campaign
 from tests.targets import needs
 
@@ -77,6 +80,34 @@ def test_the_flight_up_to_the_faults_is_flown_once(tmp_path, start):
     after = 1 - (onset_s - 0.05) / 2  # a sensor's fault watches for one cycle
     # One flight finds when the condition holds, one leaves the checkpoint, and one is the control.
     assert onset_s > 0.5 and share <= (3 + 10 * after) / 12 + 1e-9
+
+
+def test_a_resumed_run_ends_with_every_word_and_event_of_a_whole_flight(tmp_path):
+    text = f"""{ON_THE_CART}
+        vary.seed.grid = [3]
+        set.fdir.monitors.early = {{ signal = "estimate.position_m", check = "range", min = 0.9 }}
+        [[faults]]
+        start_s = 1
+        duration_s = 0.3
+    """
+    plan = load_plan(write_campaign(tmp_path, text, CART))
+    flights = Flights(RigCache(plan.base, ["faults"]), Tracer(plan.rig), lambda _: None)
+
+    def end_of(simulation):
+        world = simulation.rig.world
+        for place in (world.course, world.common["clock"], world.status):
+            simulation.memory.words(place)[:] = 0  # the host's time, and the count of passes
+        return simulation.copy_state().tolist(), list(simulation.events())
+
+    for number in range(plan.runs):
+        changes = plan.case(number).changes(plan.base)
+        run = flights.run_of(changes, flights.rig_cache.checked(changes, "run"))
+        flights.fly(run, simulation := flights.ready(run))
+        resumed = end_of(simulation)
+        (simulation := flights.ready(run)).start()
+        flights.tracer.advance(simulation)
+        assert resumed == end_of(simulation), changes
+        assert simulation.outcome().false_alarms[0].time_s < 1  # and so before the checkpoint
 
 
 def test_a_control_flies_only_from_its_runs_fault(tmp_path):
