@@ -63,6 +63,10 @@ class Flights:
                 self._families.popitem(last=False)
         return Run(family.first, family)
 
+    @property
+    def spared_flights(self) -> int:
+        return sum(bool(it) for family in self._families.values() for it in family.spared.values())
+
     def ready(self, run: Run) -> Simulation:
         """Good until the next call."""
         return self.rig_cache.ready(run.prepared)

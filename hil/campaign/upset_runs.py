@@ -15,6 +15,7 @@ from bcvm.hil.scenario.tree import Tree
 from bcvm.hil.target.upsets import REGIONS, Region
 
 SEVERAL = "several"
+_MOST_CLEAN_FLIGHTS = 12
 
 
 class Effect(StrEnum):
@@ -71,7 +72,7 @@ def clean_flight(flights: Flights, run: Run) -> SparedFlight | None:
     upset = settings.faults[0]
     if upset.when or upset.duration_s or not run.family.flown:
         return None
-    if upset.target not in known:
+    if upset.target not in known and flights.spared_flights < _MOST_CLEAN_FLIGHTS:
         known[upset.target] = None
         if flights.ready(run).is_all_in_memory:
             clean = SparedFlight(flights.tracer, settings.cycles)
@@ -79,7 +80,7 @@ def clean_flight(flights: Flights, run: Run) -> SparedFlight | None:
             spared = flights.outcome(early, clean.record)
             if can_be_rejoined(spared, flights.control(run.with_faults())):
                 known[upset.target] = clean
-    return known[upset.target]
+    return known.get(upset.target)
 
 
 def fly_short(
