@@ -6,9 +6,9 @@ from typing import Annotated
 
 from bcvm.fsw.core.cycle import Cycle
 from bcvm.fsw.core.events import Events, emit, event
-from bcvm.fsw.core.machine import as_float, record_at, words_of
+from bcvm.fsw.core.machine import as_bits, as_float, record_at, words_of
 from bcvm.fsw.core.record import Floats, Ints, Record, Shape, size_of, view
-from bcvm.fsw.core.task import Words, service
+from bcvm.fsw.core.task import Words, seldom, service
 from bcvm.fsw.executive.inputs import SensorLink
 from bcvm.fsw.executive.processor import Processor
 from bcvm.fsw.icd.health import Alarm, Health
@@ -18,6 +18,7 @@ MONITOR_CLEARED = event("monitor_cleared", "'{monitor}' cleared")
 SAFE_MODE = event("safe_mode", "'{monitor}' called for safe mode", "warning")
 WIDEST_SIGNAL = 16
 _TRIPS_TOLD = 5  # of each monitor; the alarm bits show them all
+_ALL_BUT_SIGN = (1 << 63) - 1
 _PASS, _FAIL, _UNKNOWN = 0, 1, 2
 
 
@@ -60,8 +61,8 @@ class Monitor(Record):
     signal: Probe
     against: Probe
     when: Window
-    low: float  # finite, as is the next, so that no NaN or infinity lies between them
-    high: float
+    low: int  # the least and the most `rank_of` a level that passes
+    high: int
     persistence: int
     recovery: int
     response: Response
@@ -70,7 +71,7 @@ class Monitor(Record):
     tripped: int
     trips: int
     streak: int  # failures in a row; or passes, while tripped
-    value: float
+    level: int  # the latest: a whole number, the bits of a float, or an age in cycles
     last_cycle: int = -1
     last: Annotated[Floats, Shape(WIDEST_SIGNAL)]
 
@@ -109,11 +110,35 @@ def _is_valid(memory: Words, probe: Probe) -> bool:
     return probe.valid < 0 or bool(memory[probe.valid] != 0)
 
 
+def has_float_level(form: Monitor) -> bool:
+    is_plain = form.check == Check.RANGE or form.check == Check.NON_FINITE
+    return bool(form.signal.is_float) if is_plain else form.check != Check.STALE
+
+
+def rank_of(level: int, is_float: bool) -> int:
+    """In the order of the values, with NaNs outside. So a limit needs no floating point."""
+    return level ^ (level >> 63 & _ALL_BUT_SIGN) if is_float else level
+
+
+def value_of(level: int, is_float: bool, is_age: bool, period_ns: int) -> float:
+    """In the unit of the monitor's limits."""
+    if is_age:
+        return level * period_ns / 1e9
+    return as_float(level) if is_float else float(level)
+
+
+@seldom
+def _tell(index: int, form: Monitor, monitor: Monitor, cycle: Cycle, events: Events) -> None:
+    is_age = form.check == Check.STALE
+    value = value_of(monitor.level, has_float_level(form), is_age, cycle.period_ns)
+    emit(events, MONITOR_TRIPPED if monitor.tripped else MONITOR_CLEARED, float(index), value)
+
+
 def _check_age(signal: Probe, monitor: Monitor, memory: Words, cycle: Cycle) -> int:
     if _is_valid(memory, signal):
         monitor.last_cycle = memory[signal.valid + 1]
-    monitor.value = (cycle.count - monitor.last_cycle) * cycle.period_ns / 1e9
-    return _FAIL if monitor.value > monitor.high else _PASS
+    monitor.level = cycle.count - monitor.last_cycle
+    return _FAIL if monitor.level > monitor.high else _PASS
 
 
 def _check(form: Monitor, monitor: Monitor, memory: Words, cycle: Cycle) -> int:
@@ -131,17 +156,19 @@ def _check(form: Monitor, monitor: Monitor, memory: Words, cycle: Cycle) -> int:
         return _UNKNOWN
     monitor.last_cycle, failed, frozen = now, False, True
     for index in range(signal.words):
-        value = read(memory, signal, index)
+        level = memory[signal.offset + index]
         if looks_back:
+            value = read(memory, signal, index)
             before, monitor.last[index] = monitor.last[index], value
             frozen &= value == before
             if check == Check.RATE:
                 value = (value - before) / ((now - last_cycle) * cycle.period_s)
+            level = as_bits(value)
         elif check == Check.RESIDUAL:
-            value -= read(memory, form.against, index)
+            level = as_bits(read(memory, signal, index) - read(memory, form.against, index))
         if not failed:
-            monitor.value = value
-            failed = not monitor.low <= value <= monitor.high
+            monitor.level = level
+            failed = not monitor.low <= rank_of(level, has_float_level(form)) <= monitor.high
     if looks_back and last_cycle < 0:
         return _UNKNOWN
     return _FAIL if (frozen if check == Check.FROZEN else failed) else _PASS
@@ -189,8 +216,7 @@ def run_monitors(
         if not has_changed:
             continue
         if monitor.trips <= _TRIPS_TOLD:
-            told = MONITOR_TRIPPED if monitor.tripped else MONITOR_CLEARED
-            emit(events, told, float(index), monitor.value)
+            _tell(index, form, monitor, cycle, events)
         if monitor.tripped and form.response == Response.RESET:
             processor.halted = processor.reset_asked = 1  # so that the damage is not preserved
         if monitor.tripped and form.response == Response.SAFE_MODE and not health.safe_mode:

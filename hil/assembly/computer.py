@@ -91,7 +91,9 @@ class Computer:
         self.system["processor"] = arena.add(self._processor())
         self.lost, self.steady = (field_of(self.system["processor"], n) for n in ("lost", "steady"))
         commands = {name: self.places[name] for name in only(Command, devices)}
-        guards = place_guards(settings.fdir, arena, self.places, commands, self.parameters)
+        guards = place_guards(
+            settings.fdir, arena, self.places, commands, self.parameters, settings.cycle_ns
+        )
         self._variables = arena.since(0)  # all that any task writes, but for events and copies
 
         self._place_context(own, timed_cycles)

@@ -39,12 +39,13 @@ def place_guards(
     records: Mapping[str, Place],
     commands: Mapping[str, Place],
     parameters: Place,
+    period_ns: int,
 ) -> dict[str, Place]:
     """The arguments that OPENING and CLOSING take beside the computer's own."""
     check = ParameterCheck(words=parameters.size, check=checksum_of(arena.image(parameters)))
     if not settings.enabled:  # a telecommand keeps the check up all the same
         return {"expected": arena.add(check)}
-    monitors = [monitor_from(name, m, records) for name, m in active_monitors(settings).items()]
+    monitors = [monitor_from(*m, records, period_ns) for m in active_monitors(settings).items()]
     first, *_ = (arena.add(monitor) for monitor in monitors or [Monitor()])
     masks = [EXPONENT_BITS * signal.is_float for signal in signals_in(commands)]
     return {

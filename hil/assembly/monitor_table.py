@@ -1,17 +1,27 @@
 """Turns the scenario's monitors, which name signals, into rows that address memory."""
 
+import functools
+import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from bcvm._errors import KeyProblem, suggest
 from bcvm.fsw.core.machine import as_bits
 from bcvm.fsw.core.record import Measurement, Message
-from bcvm.fsw.fdir.monitors import WIDEST_SIGNAL, Check, Monitor, Probe, Response, Window
+from bcvm.fsw.fdir.monitors import (
+    WIDEST_SIGNAL,
+    Check,
+    Monitor,
+    Probe,
+    Response,
+    Window,
+    has_float_level,
+    rank_of,
+    value_of,
+)
 from bcvm.hil.layout.arena import Place
 from bcvm.hil.layout.signals import Signal, signals_of
 from bcvm.hil.scenario.fdir import Condition, MonitorSettings
-
-_LARGEST = sys.float_info.max
 
 
 class Directory:
@@ -61,7 +71,32 @@ def device_of(settings: MonitorSettings) -> str:
     return settings.device or settings.signal.partition(".")[0]
 
 
-def monitor_from(name: str, settings: MonitorSettings, places: Mapping[str, Place]) -> Monitor:
+def _first_where(holds: Callable[[int], bool], low: int, end: int) -> int:
+    """Or else `end`. The standard library's bisection takes no range this long."""
+    while low < end:
+        middle = (low + end) // 2
+        low, end = (low, middle) if holds(middle) else (middle + 1, end)
+    return low
+
+
+@functools.lru_cache(maxsize=256)
+def _passing_ranks(
+    low: float, high: float, is_float: bool, is_age: bool, period_ns: int
+) -> tuple[int, int]:
+    """The least and the most of those whose values are finite, and within the limits."""
+
+    def value(rank: int) -> float:
+        return value_of(rank_of(rank, is_float), is_float, is_age, period_ns)
+
+    most = as_bits(sys.float_info.max) if is_float else 2**63 - 1
+    first = _first_where(lambda rank: value(rank) >= low, ~most, most + 1)
+    last = _first_where(lambda rank: value(rank) > high, ~most, most + 1) - 1
+    return (first, last) if first <= last else (0, -1)
+
+
+def monitor_from(
+    name: str, settings: MonitorSettings, places: Mapping[str, Place], period_ns: int
+) -> Monitor:
     where = f"fdir.monitors.{name}"
     directory = Directory({n: p for n, p in places.items() if issubclass(p.kind or int, Message)})
     check, response = Check[settings.check.upper()], Response[settings.response.upper()]
@@ -70,19 +105,19 @@ def monitor_from(name: str, settings: MonitorSettings, places: Mapping[str, Plac
         signal = Probe(valid=sensor.offset)
     else:
         signal = directory.probe(settings.signal, f"{where}.signal")
-    high = _LARGEST if settings.max is None else min(settings.max, _LARGEST)
-    low = -_LARGEST if settings.min is None else max(settings.min, -_LARGEST)
+    high = math.inf if settings.max is None else settings.max
+    low = -math.inf if settings.min is None else settings.min
     monitor = Monitor(
         check=check,
         signal=signal,
         against=Probe(),
         when=directory.window(settings.when, f"{where}.when"),
-        low=low if check is Check.RANGE else -high,
-        high=high,
         persistence=settings.persistence,
         recovery=settings.recovery,
         response=response,
     )
+    kind = has_float_level(monitor), check is Check.STALE, period_ns
+    monitor.low, monitor.high = _passing_ranks(low if check is Check.RANGE else -high, high, *kind)
     if settings.against:
         monitor.against = directory.probe(settings.against, f"{where}.against")
         if monitor.against.words != signal.words:

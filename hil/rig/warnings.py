@@ -222,7 +222,7 @@ def _idle_tasks(rig: Rig, memory: Memory) -> Iterator[str]:
         name = list(active_monitors(rig.scenario.settings.fdir))[index - len(schedule)]
         monitor = memory.read(_monitor_at(rig, index - len(schedule)), Monitor)
         # A stale check of a sensor that never spoke has no last sample, but it has an age.
-        if not (monitor.check == Check.STALE and monitor.value):
+        if not (monitor.check == Check.STALE and monitor.level):
             why = "its `when` never held" if monitor.when.probe.words else "it saw no valid sample"
             yield f"monitor '{name}' never checked anything: {why}"
 

@@ -33,7 +33,8 @@ def watch(samples, fresh_stamps=True, **settings):
     arena = Arena("flight")
     places = arena.add_all({"probe": Probe(), "estimate": Estimate(value=1.0)})
     memory = arena.image(arena.since(0))
-    monitor = monitor_from("m", MonitorSettings(**{"signal": "probe.value"} | settings), places)
+    settings = MonitorSettings(**{"signal": "probe.value"} | settings)
+    monitor = monitor_from("m", settings, places, 50_000_000)
     probe, cycle, health = view(Probe, memory), first_cycle(50_000_000), Health()
     history = []
     for count, sample in enumerate(samples):
@@ -44,6 +45,47 @@ def watch(samples, fresh_stamps=True, **settings):
         run_monitors(MonitorCount(monitors=1), monitor, monitor, memory, *others)
         history.append(monitor.tripped)
     return history, probe, view(Estimate, memory[places["estimate"].offset :]), health
+
+
+def verdict(signal, value, period_ns=1, count=0, **limits):
+    """The value that a fresh monitor reports as it trips on one sample, or else None."""
+    arena = Arena("flight")
+    places = arena.add_all({"probe": Probe(), "estimate": Estimate()})
+    memory, cycle, events = arena.image(arena.since(0)), first_cycle(period_ns), Events()
+    go_to(cycle, count)
+    if signal != "probe":
+        setattr(view(Estimate, memory[places["estimate"].offset :]), signal, value)
+    named = {"signal": f"estimate.{signal}", "check": "range"}
+    named = {"signal": signal, "check": "stale"} if signal == "probe" else named
+    monitor = monitor_from("m", MonitorSettings(**named | limits), places, period_ns)
+    others = (SensorLink(), Health(), Processor(), cycle, events)
+    run_monitors(MonitorCount(monitors=1), monitor, monitor, memory, *others)
+    return repr(float(events.entries[0, 3])) if monitor.tripped else None
+
+
+LIMITS = [-1e300, -(2.0**63), -2.5, -5e-324, -0.0, 0.0, 0.2, 0.8, 3.0, 2.0**53, 1e19]
+
+
+@pytest.mark.parametrize("low", [None, *LIMITS[::2], 0.0])
+def test_limits_held_as_integers_pass_just_what_a_comparison_of_floats_would(low):
+    for high in (it for it in LIMITS[1::2] if low is None or low <= it):
+        least = -math.inf if low is None else low
+        near = [math.nextafter(it, to) for it in (least, high) for to in (-math.inf, it, math.inf)]
+        whole = [int(x) + step for x in near if abs(x) < 2**62 for step in (-1, 0, 1, 2)]
+        floats = [*near, -0.0, 0.0, math.inf, math.nan, -math.nan]
+        for signal, values in (("value", floats), ("mode", {*whole, -(2**63), 2**63 - 1})):
+            for x in values:
+                passes = math.isfinite(x) and least <= float(x) <= high
+                assert verdict(signal, x, min=low, max=high) == (None if passes else repr(float(x)))
+
+
+@pytest.mark.parametrize("period_ns", [1, 3_333_333, 100_000_000])
+def test_an_age_held_in_cycles_trips_just_past_its_limit_in_seconds(period_ns):
+    for most_s in (0.0, 0.3, 0.01, 7 * period_ns / 1e9):
+        for age in range(max(near := round(most_s * 1e9 / period_ns), 2) - 1, near + 3):
+            age_s = age * period_ns / 1e9  # a sensor that never spoke is as old as cycle -1
+            told = verdict("probe", None, period_ns, age - 1, max=most_s)
+            assert told == (repr(age_s) if age_s > most_s else None)
 
 
 @pytest.mark.parametrize("fresh_stamps", [True, False])
