@@ -82,15 +82,17 @@ begin bcvm_checksum
     pop     {r4-r11, pc}
 end bcvm_checksum
 
-/* lr takes the distances between the bytes. None is negative, so no difference hides another. */
+/* lr takes the distances between the bytes of three words. None is negative, so no difference hides
+   another. The second area is read two words ahead, into r5 to r8, so that each load is of six. */
 .macro add_distances
-    ldm     r0!, {r3-r7}
-    ldm     r1!, {r8-r12}
-    usada8  lr, r3, r8, lr
-    usada8  lr, r4, r9, lr
-    usada8  lr, r5, r10, lr
-    usada8  lr, r6, r11, lr
-    usada8  lr, r7, r12, lr
+    ldm     r0!, {r3, r4, r9-r12}
+    usada8  lr, r3, r5, lr
+    usada8  lr, r4, r6, lr
+    usada8  lr, r9, r7, lr
+    usada8  lr, r10, r8, lr
+    ldm     r1!, {r3-r8}
+    usada8  lr, r11, r3, lr
+    usada8  lr, r12, r4, lr
 .endm
 
 /* uint32_t (const uint64_t *a, const uint64_t *b, uint32_t count), which is 0 if they are equal.
@@ -98,21 +100,25 @@ end bcvm_checksum
 begin bcvm_distance
     push    {r4-r11, lr}
     mov     lr, #0
-    subs    r2, #40
+    cmp     r2, #5
+    blo     4f
+    ldm     r1!, {r5-r8}
+    subs    r2, #2 + 39
     blo     2f
-1:  .rept 16
+1:  .rept 13
     add_distances
     .endr
     usat    lr, #1, lr
-    subs    r2, #40
+    subs    r2, #39
     bhs     1b
-2:  adds    r2, #35
-    bmi     4f
+2:  adds    r2, #39 - 3
+    bmi     7f
 3:  add_distances
-    add_distances
-    subs    r2, #5
+    subs    r2, #3
     bpl     3b
-4:  adds    r2, #4
+7:  adds    r2, #3 + 2
+    subs    r1, #16
+4:  subs    r2, #1
     bmi     6f
 5:  ldm     r0!, {r3, r4}
     ldm     r1!, {r5, r6}
