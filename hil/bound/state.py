@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 from bcvm.hil.bound.flags import Flags, either
 from bcvm.hil.bound.solver import Guard, guarded
-from bcvm.hil.bound.terms import Algebra, Term, Value
+from bcvm.hil.bound.terms import Algebra, Value, are_opposite
 
 Cells: TypeAlias = dict[int, Value]
 """Words of memory by address. Nothing is known of one that is absent."""
@@ -74,13 +74,6 @@ def _parted(
     return one, first, second
 
 
-def _are_opposite(one: Value, other: Value) -> bool:
-    return any(
-        isinstance(a, Term) and a.operator == "bvxor" and a.operands == (b, 1)
-        for a, b in ((one, other), (other, one))
-    )
-
-
 def _joined_cells(m: Algebra, truth: Value, one: Cells, other: Cells) -> Cells:
     if one == other:
         return one
@@ -96,7 +89,7 @@ def joined(m: Algebra, states: Sequence[State]) -> State:
     *others, whole = states
     for state in reversed(others):  # the latest are likeliest to have parted last
         common, first, second = _parted(m, whole.guard, state.guard)
-        are_all = _are_opposite(first, second)
+        are_all = are_opposite(first, second)
         whole.guard = common if are_all else guarded(common, m.or_(first, second))
         if isinstance(first, int) or isinstance(second, int):
             first = m.unknown(high=1)

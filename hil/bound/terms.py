@@ -75,6 +75,13 @@ def _is_multiple(value: Value, bits: int, depth: int = 8) -> bool:
     return value.operator in ("bvadd", "bvsub", "bvor", "choose") and all(each)
 
 
+def are_opposite(one: Value, other: Value) -> bool:
+    return any(
+        isinstance(a, Term) and a.operator == "bvxor" and a.operands == (b, 1)
+        for a, b in ((one, other), (other, one))
+    )
+
+
 def _is_an_or(value: Value) -> bool:
     return isinstance(value, Term) and value.operator == "bvor"
 
@@ -295,6 +302,8 @@ class Algebra:
     def choose(self, truth: Value, a: Value, b: Value) -> Value:
         if isinstance(truth, int) or a == b:
             return a if truth else b
+        if isinstance(a, Term) and a.operator == "choose" and are_opposite(truth, a.operands[0]):
+            a = a.operands[2]  # as after `ite`, whose two moves leave nothing of the old value
         (a_low, a_high), (b_low, b_high) = span(a), span(b)
         if a_high <= 1 and b_high <= 1:  # kept as logic, so that a condition can be taken apart
             if isinstance(b, int):

@@ -239,3 +239,12 @@ def check(scenario, name, each=1, tries=4):
 def test_each_shape_of_instruction_agrees_with_unicorn(processor):
     compared, shapes = check(INPUTS.with_name("bound") / "scenario.toml", processor)
     assert compared > 0.6 * shapes > 30
+
+
+def test_an_address_chosen_by_two_opposite_moves_is_known_to_be_one_of_the_two():
+    """Or else each store through it would ask the solver where it goes."""
+    m = Algebra(32)
+    truth, old = m.unknown(high=1), m.unknown()
+    chosen = m.choose(m.not_(truth), m.choose(truth, old, 800), 1600)
+    assert (chosen.low, chosen.high) == (800, 1600)
+    assert [worked_out(chosen, {truth: holds}, 32) for holds in (0, 1)] == [800, 1600]

@@ -39,8 +39,8 @@ def silent_cycles(flight):
     return np.flatnonzero(flight.telemetry["command_link.silent_cycles"]).tolist()
 
 
-def word_named(name):
-    rig = Rig(load(CART))
+def word_named(name, changes=None):
+    rig = Rig(load(CART, changes))
     return next(n for n in range(rig.computer.onboard.size) if name_of(rig, Region.DATA, n) == name)
 
 
@@ -181,12 +181,12 @@ def test_the_summary_names_the_task_and_the_line_in_a_long_loop():
 
 @on_a_target
 def test_three_lanes_take_back_one_that_crashed_and_command_what_one_does():
-    clean = fly(CART).columns("motor.*")
+    clean, lanes = fly(CART).columns("motor.*"), {"executive.lanes": 3}
     for keys in (
         WILD_JUMP,
-        {"signal": "data", "word": word_named("processor.extra_ns"), "bit": 40},
+        {"signal": "data", "word": word_named("processor.extra_ns", lanes), "bit": 40},
     ):
-        flight = struck({"executive.lanes": 3}, target="computer_1", **keys)
+        flight = struck(lanes, target="computer_1", **keys)
         assert (flight.columns("motor.*") == clean).all() and flight.outcome.passed
         assert len(flight.events("lane_taken_back")) == 1
         assert [found["lane"] for found in strikes(flight)] == [1]
