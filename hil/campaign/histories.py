@@ -53,22 +53,24 @@ class Histories:
             if not passed:
                 self._note_failure(run, values)
             if len(self._waiting) >= _WAITING_RUNS:
-                self._sort_in()
+                self.sort_in()
 
-    def _sort_in(self) -> None:
-        waiting, self._waiting = self._waiting, []
+    def sort_in(self) -> None:
+        if not (waiting := self._waiting):
+            return
+        self._waiting = []
         lengths = np.array([len(values) for values in waiting])
         stack = np.full((len(waiting), MOST_POINTS, len(self.signals)), np.nan, np.float32)
         for layer, values in zip(stack, waiting, strict=True):
             layer[: len(values)] = values
-        for n, sketch in enumerate(self._sketches if waiting else ()):
+        for n, sketch in enumerate(self._sketches):
             sketch.add(values := np.ascontiguousarray(stack[:, :, n]))
             known = ~np.isnan(values)
             since_first = lengths - known.argmax(axis=1)
             self.spoilt[n] += np.count_nonzero(known.sum(axis=1) < since_first)
 
     def sketch(self, signal: str) -> Sketch:
-        self._sort_in()
+        self.sort_in()
         return self._sketches[self.signals.index(signal)]
 
     def statistics(self, signal: str) -> dict[str, Any]:
@@ -95,7 +97,7 @@ class Histories:
         return [header["cases"], header["code"], self.signals]
 
     def save(self, folder: CampaignFolder) -> None:
-        self._sort_in()
+        self.sort_in()
         facts = {
             "format": _FORMAT,
             "identity": self._identity(folder),

@@ -118,6 +118,11 @@ class CampaignPlan:
             raise KeyProblem("faults_per_run", f"the matrix has only {len(titles)} to draw from.")
 
     @property
+    def changed_keys(self) -> list[str]:
+        """All that a run changes but its seed."""
+        return [*self.keys, "faults"] if self.faults else self.keys
+
+    @property
     def varies_only_seeds(self) -> bool:
         return not self.faults and set(self.keys) <= {"seed"}
 

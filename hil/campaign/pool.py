@@ -219,10 +219,10 @@ def fly_locally(
                         worker.send(batch)
             if not any(worker.owed for worker in workers):
                 break
+            yield None
             _wait(workers)
             for worker in workers:
                 yield from worker.collect()
-            yield None
         if stay:
             stack.pop_all()
             _staying.extend(workers)

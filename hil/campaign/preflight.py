@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from bcvm._errors import InputError, suggest
+from bcvm._errors import InputError, KeyProblem, suggest
 from bcvm.hil.campaign.keys import components_of, is_malformed, is_wrong_word
 from bcvm.hil.campaign.plan import CampaignPlan
+from bcvm.hil.campaign.rig_cache import Prepared, RigCache
 from bcvm.hil.faults.scorecard import METRICS as FAULT_METRICS
 from bcvm.hil.layout.memory import Memory
 from bcvm.hil.rig.listing import compile_tables
@@ -37,6 +38,14 @@ def _same(rig: Rig, other: Rig) -> bool:
 
 def _rig(plan: CampaignPlan, changes: Tree, origin: str) -> Rig:
     return Rig(plan.base.changed(changes, origin), keep_rows=False)
+
+
+def _sets_words(rig_cache: RigCache, nominal: Prepared, key: str, value: Any) -> bool:
+    """Whether it changes only values in the plant's records. That needs no rig to be built."""
+    with contextlib.suppress(InputError, KeyProblem):
+        run = rig_cache.prepare({key: value}, key)
+        return run.form == nominal.form and not np.array_equal(run.plant_words, nominal.plant_words)
+    return False
 
 
 def _try_key(plan: CampaignPlan, key: str, values: list[Any], origin: str) -> list[Rig]:
@@ -83,7 +92,11 @@ def preflight(plan: CampaignPlan, origin: str, progress: Progress | None = None)
     """Returns warnings."""
     _check_excuses(plan, origin)
     rigs, notes = [plan.rig], list(plan.notes)
+    rig_cache = RigCache(plan.base, plan.changed_keys)
+    nominal = rig_cache.prepare({}, origin)
     for key, values in plan.levels():
+        if all(map(_is_real, values)) and _sets_words(rig_cache, nominal, key, values[0]):
+            continue
         for word in dict.fromkeys(value for value in values if isinstance(value, str)):
             if is_wrong_word(plan.base, key, word):
                 plan.base.changed({key: word}, f"{origin}: vary")

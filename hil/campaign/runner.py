@@ -1,6 +1,7 @@
 """Takes a campaign, a search or an estimate from its strategy to its finished folder."""
 
 import contextlib
+import importlib
 import json
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -114,6 +115,8 @@ def _batches(
                     yield batch
                 elif interrupts:
                     return
+                else:  # the summary needs it, and nothing waits for this process yet
+                    importlib.import_module("scipy.special")
                 watcher.advance(runs.done, runs.failures)
     if last := strategy.ending():
         journal.keep(last)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -78,7 +79,12 @@ class Sampling(Strategy):
         self, results: Results, folder: CampaignFolder, wall_seconds: float, strict: bool
     ) -> Tree:
         results.histories = self._histories
-        if self._histories.signals:
-            self._histories.save(folder)
+        if not self._histories.signals:
+            return summarise(results, wall_seconds, self.notes, strict)
+        self._histories.sort_in()  # from here on they are only read
+        with ThreadPoolExecutor(1) as beside:  # the workers have gone, so a core is free
+            saved = beside.submit(self._histories.save, folder)
             write_table(self._histories.table(), folder.signals)
-        return summarise(results, wall_seconds, self.notes, strict)
+            summary = summarise(results, wall_seconds, self.notes, strict)
+            saved.result()
+        return summary

@@ -121,10 +121,10 @@ class BatchRunner:
     def __init__(self, plan: CampaignPlan, heartbeat: Heartbeat) -> None:
         self._plan, self._heartbeat = plan, heartbeat
         self._tracer = Tracer(plan.rig, plan.campaign.consistency)
-        keys = [*plan.keys, *(["faults"] if plan.faults else [])]
         self._flying: Simulation | None = None
         self._watching = functools.partial(setattr, self, "_flying")
-        self._flights = Flights(RigCache(plan.base, keys, plan.runs), self._tracer, self._watching)
+        rig_cache = RigCache(plan.base, plan.changed_keys, plan.runs)
+        self._flights = Flights(rig_cache, self._tracer, self._watching)
         self._flight_codes = set[str]()
         self.replaced = threading.Event()
         mark_calls_in(heartbeat.fmu)
