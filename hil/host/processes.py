@@ -65,6 +65,11 @@ def start_python(
         yield child
 
 
+def detached_processes() -> int:
+    """Those that this process started, and that have yet to end."""
+    return sum(thread.name == REAPER for thread in threading.enumerate())
+
+
 def start_detached(module: str, orders: Any) -> None:
     """Run `module.main(orders)` to its end at a low priority, unheard. It may not start at all.
 

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from bcvm._errors import InputError
-from bcvm.hil.host.processes import start_detached
+from bcvm.hil.host.processes import detached_processes, start_detached
 from bcvm.hil.layout.arena import Place
 from bcvm.hil.layout.memory import Memory
 from bcvm.hil.layout.program import Entry
@@ -69,7 +69,9 @@ def linked_loops(
     if wait:
         for request in missing:
             requests.carry_out(request, wait=True)
-    elif missing := [request for request in missing if request["key"] not in _requested]:
+        return loops
+    missing = [request for request in missing if request["key"] not in _requested]
+    if missing and detached_processes() < requests.MOST_LINKERS:
         _requested.update(request["key"] for request in missing)
         start_detached(requests.__name__, {"folder": str(cache.cache_folder()), "links": missing})
     return loops

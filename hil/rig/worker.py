@@ -25,6 +25,10 @@ class Handshake(Record):
     linked_from: int = -1
 
 
+def _note_link(handshake: Handshake, program: Program) -> None:
+    handshake.linked_from = -1 if program.linked_from is None else program.linked_from
+
+
 def main(orders: dict[str, Any]) -> None:
     blocks = {
         name: np.frombuffer(mmap.mmap(file, 0), np.int64) for name, file in orders["files"].items()
@@ -38,10 +42,11 @@ def main(orders: dict[str, Any]) -> None:
         claim(handshake.granted, orders["priority"], orders["pin"])
     for rank, work in enumerate(program.threads()):
         start_below(work, rank)
+    _note_link(handshake, program)  # now too, since the loop may never return
     handshake.ready = 1
     while not handshake.go:
         time.sleep(_POLL_S)
     handshake.end = program.start() or program.run(FOREVER)
-    handshake.linked_from = -1 if program.linked_from is None else program.linked_from
+    _note_link(handshake, program)
     handshake.ended = 1
     os.write(orders["bell"], b"!")

@@ -26,13 +26,31 @@ define internal i{bits} @to_i{bits}.{kind}({kind} %value) alwaysinline {{
     %result = select i1 %fits, i{bits} %whole, i{bits} -{limit}
     ret i{bits} %result
 }}"""
+_COPYSIGN = re.compile(r'(call (?:[a-z]+ )*?(double|float)) @"?llvm\.copysign\.f(64|32)"?\(')
+_SIGN_OF_A_NUMBER = """
+define internal {kind} @copysign.{kind}({kind} %size, {kind} %sign) alwaysinline {{
+    %bits = bitcast {kind} %sign to i{bits}
+    %magnitude = and i{bits} %bits, {all_but_sign}
+    %is_nan = icmp ugt i{bits} %magnitude, {infinity}
+    %kept = select i1 %is_nan, i{bits} 0, i{bits} %bits
+    %number = bitcast i{bits} %kept to {kind}
+    %result = call {kind} @llvm.copysign.f{bits}({kind} %size, {kind} %number)
+    ret {kind} %result
+}}"""
 
 
 def pinned(text: str) -> str:
-    """Gives x86-64's result on every processor, where LLVM leaves one open.
+    """Gives one result on every processor and after any optimisation, where LLVM leaves it open.
 
-    Those are a conversion of a NaN or of a value out of range, and a shift past 63.
+    A conversion of a NaN or of a value out of range, and a shift past 63, give x86-64's result.
+    To `copysign`, every NaN is positive.
     """
+    signs = sorted({(kind, int(bits)) for _, kind, bits in _COPYSIGN.findall(text)})
+    text = _COPYSIGN.sub(r"\1 @copysign.\2(", text)
+    for kind, width in signs:
+        infinity = 0x7FF << 52 if width == 64 else 0xFF << 23
+        masks = {"all_but_sign": 2 ** (width - 1) - 1, "infinity": infinity}
+        text += _SIGN_OF_A_NUMBER.format(kind=kind, bits=width, **masks)
     conversions = sorted({(kind, bits) for kind, _, bits in _TO_INTEGER.findall(text)})
     text = _TO_INTEGER.sub(r"= call i\3 @to_i\3.\1(\1 \2)", text)
     for kind, bits in conversions:

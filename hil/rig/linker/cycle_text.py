@@ -92,7 +92,9 @@ class CycleText:
     def _unit(self, call: Wired, pointers: Mapping[str, str]) -> str:
         """The instruction that calls it."""
         memory, places = self._memory, call.arguments
-        values = [at for at in places.values() if at in self._parameters]
+        # A user's parameters stay variables, as in the plain loop, lest a NaN's sign be folded.
+        is_ours = call.function.__module__.startswith("bcvm.")
+        values = [at for at in places.values() if is_ours and at in self._parameters]
         self.constants |= constants_of([*fixed_places(call, memory), *values], memory)
         fixed = compiled_in(call, memory)
         fixed |= {n: tuple(memory.words(at).tolist()) for n, at in places.items() if at in values}

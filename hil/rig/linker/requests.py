@@ -12,7 +12,7 @@ from bcvm.hil.rig.linker.machine_code import Inlined, emit_cycle
 from bcvm.hil.toolchain import cache
 from bcvm.hil.toolchain.build import Unit, build, unit_of
 
-_MOST_LINKERS = 4  # for one cache, however many runs ask
+MOST_LINKERS = 4  # for one cache, however many runs ask
 _LONGEST_S = 600
 
 
@@ -55,7 +55,7 @@ def main(orders: dict[str, Any]) -> None:
     if not Path(orders["folder"]).is_dir():  # a temporary cache, which must not come back
         return
     os.environ["BCVM_CACHE_DIR"] = orders["folder"]
-    for number in range(_MOST_LINKERS):
+    for number in range(MOST_LINKERS):
         with cache.claim(f"linker{number}", wait=False) as is_free:
             if is_free:
                 for request in orders["links"]:

@@ -238,3 +238,58 @@ def test_other_values_fly_on_the_link_that_serves_any_and_ask_for_no_other(monke
     monkeypatch.setenv(SETTING, "never")
     plain = [Simulation(Rig(scenario)).run().digest for scenario in (heavier, load(BARE))]
     assert digest == plain[0] != plain[1]
+
+
+RELAY = """
+import math
+from bcvm import Message, Out, Parameters, task
+
+class Gains(Parameters):
+    gain: float = -1.0
+    zero: float = 0.0
+
+class Gain(Message):
+    value: float
+
+class Signs(Message):
+    turned: float
+    made: float
+    of_a_number: float
+
+@task
+def choose(gain: Out[Gain]) -> None:
+    gain.value = -1.0
+
+@task
+def relay(gains: Gains, gain: Out[Gain], signs: Out[Signs]) -> None:
+    made = gains.zero / gains.zero
+    signs.made, signs.turned = math.copysign(1.0, made), math.copysign(1.0, gain.value * made)
+    signs.of_a_number = math.copysign(1.0, gains.gain * gains.zero)
+"""
+
+
+@pytest.mark.parametrize(
+    "precision", ["double", pytest.param("single", marks=pytest.mark.extended)]
+)
+def test_no_law_can_tell_the_sign_of_a_nan_which_a_link_may_turn(tmp_path, precision):
+    (law := tmp_path / "relay.py").write_text(RELAY)
+    tasks = {f"tasks.{name}.code": f"{law}:{name}" for name in ("choose", "relay")}
+    scenario = load(BARE, tasks | {"duration_s": 1, "tasks.relay.precision": precision})
+    for simulation in pair_of(scenario, timed_cycles=0):
+        simulation.start()
+        simulation.run()
+        signs = [
+            simulation.telemetry()[f"signs.{n}"][-1] for n in ("made", "turned", "of_a_number")
+        ]
+        assert signs == [1, 1, -1]
+
+
+def test_a_sweep_starts_no_more_linkers_than_can_work(monkeypatch):
+    asked = []
+    monkeypatch.setattr(linking, "start_detached", lambda module, orders: asked.append(orders))
+    monkeypatch.setattr(linking, "detached_processes", asked.__len__)
+    monkeypatch.setattr(linking, "_requested", set())
+    monkeypatch.setattr(linking, "_linker_source", uuid.uuid4().hex.encode)
+    for every in range(1, 8):
+        Rig(load(BARE, {"tasks.point.every": every})).compile()
+    assert len(asked) == 4
