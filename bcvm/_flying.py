@@ -144,15 +144,15 @@ class Flight:
             self._post(telecommand)
             logged = len(self._simulation.events())
             self.step()
-            order = next(self._validator.obeyed()).order
-            if order.result:
-                raise Refusal(packets_ground.Result(order.result))
+            queued = next(self._validator.obeyed()).queued
+            if queued.result:
+                raise Refusal(packets_ground.Result(queued.result))
         except Refusal as refusal:
             raise InputError(f"refused: {telecommand}: {REASONS[refusal.result]}") from None
         text = str(telecommand)
         self._sent.append(Event("telecommand", "info", "ground", cycle, time_s, text, (0.0, 0.0)))
         for event in self._simulation.events()[logged:] if mode else ():
-            if event.name == REQUEST_REFUSED and event.values[1] == order.change.bits:
+            if event.name == REQUEST_REFUSED and event.values[1] == queued.change.bits:
                 raise InputError(f"refused: {telecommand}: {event.text}.")
 
     def _post(self, telecommand: Telecommand) -> None:

@@ -15,9 +15,9 @@ from bcvm.fsw.icd.packets_ground import ChangeMode, InjectFault, Result, SetPara
 from bcvm.hil.assembly.telecommands import dictionary_of
 from bcvm.hil.ground.dictionary import Vocabulary
 from bcvm.hil.layout.memory import Memory
-from bcvm.hil.rig.mailbox import Order, Tally
+from bcvm.hil.rig.mailbox import QueuedCommand, Tally
 from bcvm.hil.rig.rig import Rig
-from bcvm.hil.rig.telecommand import Refusal, Telecommand, order_for
+from bcvm.hil.rig.telecommand import Refusal, Telecommand, to_queued
 from bcvm.hil.scenario.faults import MOST_FAULTS, FaultSettings
 from bcvm.plant.core.settings import LONGEST_RUN_S
 
@@ -27,7 +27,7 @@ T = TypeVar("T")
 @dataclass
 class Posted(Generic[T]):
     telecommand: Telecommand
-    order: Order  # a live view
+    queued: QueuedCommand  # a live view
     ticket: T
 
 
@@ -75,10 +75,10 @@ class CommandValidator(Generic[T]):
         posted = self._posted
         if len(self.waiting) == posted.capacity:
             raise Refusal(Result.BUSY)
-        order = self._order(telecommand)
-        order.stamp, place = stamp, self._mailbox.orders[posted.count % posted.capacity]
-        self._memory.words(place)[:] = words_of(order)
-        self.waiting.append(Posted(telecommand, self._memory.read(place, Order), ticket))
+        queued = self._to_queued(telecommand)
+        queued.stamp, place = stamp, self._mailbox.queue[posted.count % posted.capacity]
+        self._memory.words(place)[:] = words_of(queued)
+        self.waiting.append(Posted(telecommand, self._memory.read(place, QueuedCommand), ticket))
         posted.count += 1
 
     def obeyed(self) -> Iterator[Posted[T]]:
@@ -89,12 +89,12 @@ class CommandValidator(Generic[T]):
         for _ in range(len(self.waiting) - (self._posted.count - passed)):
             yield self.waiting.popleft()
 
-    def _order(self, telecommand: Telecommand) -> Order:
+    def _to_queued(self, telecommand: Telecommand) -> QueuedCommand:
         if telecommand.mode is None and telecommand.parameter is None:
             return self._fault(telecommand)
-        return order_for(self._dictionary, telecommand)
+        return to_queued(self._dictionary, telecommand)
 
-    def _fault(self, telecommand: Telecommand) -> Order:
+    def _fault(self, telecommand: Telecommand) -> QueuedCommand:
         rig, size, duration_s = self._rig, telecommand.value, telecommand.duration_s
         target = _known(self._vocabulary.targets, telecommand.target, Result.UNKNOWN_TARGET)
         if telecommand.kind not in [kind.name.lower() for kind in target.kinds]:
@@ -115,4 +115,4 @@ class CommandValidator(Generic[T]):
         if not self._mailbox.fault_slots.fill(self._memory, plan):
             raise Refusal(Result.NO_ROOM)
         rig.scorecard.admit(self._memory, fault)
-        return Order(is_fault=True, lead_cycles=plan.trigger.lead_cycles)
+        return QueuedCommand(is_fault=True, lead_cycles=plan.trigger.lead_cycles)

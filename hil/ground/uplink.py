@@ -60,7 +60,7 @@ class Uplink:
 
     def serve(self) -> None:
         for posted in self._validator.obeyed():
-            self._settle(posted, Result(posted.order.result), posted.order.effect_cycle)
+            self._settle(posted, Result(posted.queued.result), posted.queued.effect_cycle)
         for _ in range(MOST_DATAGRAMS):
             try:
                 datagram, sender = self._socket.recvfrom(_LONGEST_BYTES)
@@ -106,8 +106,8 @@ class Uplink:
             self._answer(request, what, refusal.result, self._cycle.count)
 
     def _settle(self, posted: Posted[_Request], result: Result, cycle: int) -> None:
-        if posted.order.stamp < FOREVER:
-            self._journal.write(journal_line(posted.order.stamp, posted.telecommand))
+        if posted.queued.stamp < FOREVER:
+            self._journal.write(journal_line(posted.queued.stamp, posted.telecommand))
         self._answer(posted.ticket, str(posted.telecommand), result, cycle)
 
     def _answer(self, request: _Request, what: str, result: Result, cycle: int) -> None:

@@ -37,7 +37,7 @@ class BoardOperator:
     def __init__(self, rig: Rig, memory: Memory) -> None:
         steps = rig.procedure.steps(memory) if rig.procedure else []
         self._steps, self._commands = steps, rig.scenario.settings.commands
-        self._unsettled = [index for index, step in enumerate(steps) if not step.order.is_fault]
+        self._unsettled = [index for index, step in enumerate(steps) if not step.queued.is_fault]
         self._reader, self._events = EventReader(rig, memory), collections.deque[Event]()
         self._cycle, self._last_mode = 0, Step()
         self._doubts: set[str] = set()
@@ -47,7 +47,7 @@ class BoardOperator:
         """The telecommand that must be acknowledged before that cycle's sensors are sent."""
         self._cycle = cycle
         if self.awaited is None:
-            stamped = (n for n in self._unsettled if self._steps[n].order.stamp <= cycle)
+            stamped = (n for n in self._unsettled if self._steps[n].queued.stamp <= cycle)
             self.awaited = next(stamped, None)
         if self.awaited is None:
             return b""
@@ -69,7 +69,7 @@ class BoardOperator:
         if report.event in _DOUBTS:
             self._doubts.add(_DOUBTS[report.event])
         if report.event == id_of(REQUEST_REFUSED):
-            self._last_mode.turned_down |= report.second == self._last_mode.order.change.bits
+            self._last_mode.turned_down |= report.second == self._last_mode.queued.change.bits
         # A board that was built from another scenario may give an index that this one lacks.
         with contextlib.suppress(StopIteration, ValueError, OverflowError):
             self._log(report.event, cycle, report.first, report.second)
@@ -77,7 +77,7 @@ class BoardOperator:
     def _settle(self, index: int, result: int) -> None:
         step, self.awaited = self._steps[index], None
         self._unsettled.remove(index)
-        step.entered_cycle, step.order.result = self._cycle, result
+        step.entered_cycle, step.queued.result = self._cycle, result
         if self._commands[index].mode is not None and not result:
             self._last_mode = step
         self._log(REFUSED if result else APPLIED, self._cycle, float(index), float(result))

@@ -26,4 +26,4 @@ def stamp_as_flown(rig: Rig, memory: Memory, flown: Scenario, cycles: Mapping[in
             problem = "a replay cannot judge a new condition. Use at_s alone, or fly it again."
             raise rig.scenario.refuse(f"commands[{index}]", problem)
         if command.when and index in cycles:
-            step.order.stamp = cycles[index]
+            step.queued.stamp = cycles[index]

@@ -1,8 +1,8 @@
-"""Telecommands on their way into the cycle: a ring of orders that both processes can see.
+"""Telecommands on their way into the cycle: a ring of commands that both processes can see.
 
-The supervising process posts an order. The plant stamps it with a cycle before it sends that
+The supervising process posts a command. The plant stamps it with a cycle before it sends that
 cycle's sensors, and the flight computer obeys it on reaching that cycle. Given the stamps,
-nothing depends on the host, so a replay posts the orders already stamped.
+nothing depends on the host, so a replay posts the commands already stamped.
 """
 
 from bcvm.fsw.bus.frame import Extent
@@ -25,7 +25,7 @@ from bcvm.hil.faults.slots import Armed, FaultSlots, arm
 from bcvm.hil.layout.arena import Arena, Place, wire
 
 
-class Order(Record):
+class QueuedCommand(Record):
     stamp: int = FOREVER
     is_fault: int
     change: Term  # if it is not
@@ -35,20 +35,20 @@ class Order(Record):
     applied: int  # by some lane
 
 
-def answer(order: Order, result: int) -> None:
+def answer(queued: QueuedCommand, result: int) -> None:
     """Lanes answer in any order. It is refused only if none of them applied it."""
     if result == Result.APPLIED:
-        order.applied = 1
-    order.result = result
-    if load_acquire(words_of(order), _APPLIED):
-        order.result = Result.APPLIED.value
+        queued.applied = 1
+    queued.result = result
+    if load_acquire(words_of(queued), _APPLIED):
+        queued.result = Result.APPLIED.value
 
 
-_APPLIED = fields_of(Order)["applied"].offset
+_APPLIED = fields_of(QueuedCommand)["applied"].offset
 
 
 class Tally(Record):
-    """How many orders one party has posted, stamped or obeyed."""
+    """How many commands one party has posted, stamped or obeyed."""
 
     count: int
     capacity: int
@@ -59,26 +59,31 @@ def _is_waiting(done: Tally, posted: Tally) -> bool:
 
 
 @service
-def stamp_order(
-    stamped: Tally, posted: Tally, orders: Order, armed: Armed, triggers: Trigger, cycle: Cycle
+def stamp_command(
+    stamped: Tally,
+    posted: Tally,
+    queue: QueuedCommand,
+    armed: Armed,
+    triggers: Trigger,
+    cycle: Cycle,
 ) -> None:
-    """One order in a cycle, however many wait."""
+    """One command in a cycle, however many wait."""
     if not _is_waiting(stamped, posted):
         return
-    order = record_at(orders, stamped.count % stamped.capacity)
-    if cycle.count < order.stamp < FOREVER:
+    queued = record_at(queue, stamped.count % stamped.capacity)
+    if cycle.count < queued.stamp < FOREVER:
         return
-    order.stamp = cycle.count
-    if order.is_fault:
-        arm(armed, triggers, cycle.count + order.lead_cycles)
+    queued.stamp = cycle.count
+    if queued.is_fault:
+        arm(armed, triggers, cycle.count + queued.lead_cycles)
     store_release(words_of(stamped), 0, stamped.count + 1)
 
 
 @service
-def obey_order(
+def obey_command(
     obeyed: Tally,
     posted: Tally,
-    orders: Order,
+    queue: QueuedCommand,
     modes: ModeWords,
     memory: Words,
     parameters: Words,
@@ -91,16 +96,16 @@ def obey_order(
 ) -> None:
     if not _is_waiting(obeyed, posted):
         return
-    order = record_at(orders, obeyed.count % obeyed.capacity)
-    if order.stamp > cycle.count:
+    queued = record_at(queue, obeyed.count % obeyed.capacity)
+    if queued.stamp > cycle.count:
         return
-    if order.is_fault:
-        order.effect_cycle = order.stamp + order.lead_cycles
+    if queued.is_fault:
+        queued.effect_cycle = queued.stamp + queued.lead_cycles
     else:
-        order.effect_cycle = cycle.count
-        change = order.change
+        queued.effect_cycle = cycle.count
+        change = queued.change
         answer(
-            order,
+            queued,
             obey(change, modes, memory, parameters, spare, expected, length, health, processor),
         )
     store_release(words_of(obeyed), 0, obeyed.count + 1)
@@ -122,9 +127,9 @@ class Mailbox:
         self.fault_slots = FaultSlots(injection, world, computer)
         self.posted, self.stamped = (bus.add(Tally(capacity=capacity)) for _ in range(2))
         self.obeyed = computer.arena.add(Tally(capacity=capacity))
-        self.orders = [bus.add(Order()) for _ in range(capacity)]
-        ring = {"posted": self.posted, "orders": self.orders[0]}
-        stamping = wire(stamp_order, stamped=self.stamped, **ring, **self.fault_slots.places)
+        self.queue = [bus.add(QueuedCommand()) for _ in range(capacity)]
+        ring = {"posted": self.posted, "queue": self.queue[0]}
+        stamping = wire(stamp_command, stamped=self.stamped, **ring, **self.fault_slots.places)
         injection.calls[Point.OPENING].insert(0, stamping)
         places = obeying_places(computer) | ring
-        injection.calls[Point.COMPUTER].append(wire(obey_order, obeyed=self.obeyed, **places))
+        injection.calls[Point.COMPUTER].append(wire(obey_command, obeyed=self.obeyed, **places))

@@ -1,4 +1,4 @@
-"""A scenario's [[commands]]: a table of orders, each with its time or its condition.
+"""A scenario's [[commands]]: a table of them, each with its time or its condition.
 
 They are checked, stamped and obeyed as the mailbox's are. They need no ring, since all are known
 before cycle 0, so any number may enter in one cycle, in the order of the file.
@@ -32,8 +32,8 @@ from bcvm.hil.faults.injection import Injection
 from bcvm.hil.faults.planner import Point, trigger_of
 from bcvm.hil.layout.arena import Arena, wire
 from bcvm.hil.layout.memory import Memory
-from bcvm.hil.rig.mailbox import Order, answer, obeying_places
-from bcvm.hil.rig.telecommand import Refusal, Telecommand, key_problem, order_for
+from bcvm.hil.rig.mailbox import QueuedCommand, answer, obeying_places
+from bcvm.hil.rig.telecommand import Refusal, Telecommand, key_problem, to_queued
 from bcvm.hil.scenario.commands import CommandSettings
 from bcvm.hil.scenario.model import Scenario
 
@@ -47,7 +47,7 @@ _REQUEST_REFUSED = id_of(REQUEST_REFUSED)
 
 
 class Step(Record):
-    order: Order  # with no condition, it is stamped from the start
+    queued: QueuedCommand  # with no condition, it is stamped from the start
     start_cycle: int
     when: Window
     fault: int  # the number of the fault that it starts, if it does
@@ -69,11 +69,11 @@ def stamp_steps(
 ) -> None:
     for index in range(progress.steps):
         step = record_at(steps, index)
-        order = step.order
-        if order.stamp == FOREVER and cycle.count >= step.start_cycle and holds(memory, step.when):
-            order.stamp = cycle.count
-        if order.is_fault and order.stamp == cycle.count:
-            record_at(triggers, step.fault).start_cycle = cycle.count + order.lead_cycles
+        queued = step.queued
+        if queued.stamp == FOREVER and cycle.count >= step.start_cycle and holds(memory, step.when):
+            queued.stamp = cycle.count
+        if queued.is_fault and queued.stamp == cycle.count:
+            record_at(triggers, step.fault).start_cycle = cycle.count + queued.lead_cycles
 
 
 @service
@@ -82,7 +82,7 @@ def note_refused_mode(progress: Progress, steps: Step, events: Events) -> None:
         step = record_at(steps, progress.last_mode)
         for number in range(max(progress.events_seen, events.emitted - CAPACITY), events.emitted):
             if events.entries[number % CAPACITY, 1] == _REQUEST_REFUSED:
-                step.turned_down |= events.entries[number % CAPACITY, 3] == step.order.change.bits
+                step.turned_down |= events.entries[number % CAPACITY, 3] == step.queued.change.bits
     progress.events_seen = events.emitted
 
 
@@ -103,18 +103,18 @@ def obey_steps(
 ) -> None:
     for index in range(progress.steps):
         step = record_at(steps, index)
-        order = step.order
-        if not progress.last_cycle < order.stamp <= cycle.count:
+        queued = step.queued
+        if not progress.last_cycle < queued.stamp <= cycle.count:
             continue
         step.entered_cycle = events.cycle = cycle.count
-        result, change = 0, order.change
-        if not order.is_fault:
+        result, change = 0, queued.change
+        if not queued.is_fault:
             if change.meaning > Meaning.SAFE_MODE:
                 step.replaced = spare[change.offset]
             result = obey(
                 change, modes, memory, parameters, spare, expected, length, health, processor
             )
-            answer(order, result)
+            answer(queued, result)
             if change.meaning <= Meaning.SAFE_MODE and not result:
                 progress.last_mode = index
         emit(events, REFUSED if result else APPLIED, float(index), float(result))
@@ -167,20 +167,20 @@ class Procedure:
             where, telecommand = f"commands[{index}]", Telecommand.of(command)
             if command.fault is not None:
                 plan = self._injection.planner.plan(command.as_fault(), faults)
-                order = Order(is_fault=True, lead_cycles=plan.trigger.lead_cycles)
+                queued = QueuedCommand(is_fault=True, lead_cycles=plan.trigger.lead_cycles)
             else:
                 try:
-                    order = order_for(self._dictionary, telecommand)
+                    queued = to_queued(self._dictionary, telecommand)
                 except Refusal as refusal:
                     name, problem = key_problem(self._computer, telecommand, refusal)
                     raise KeyProblem(f"{where}.{name}", problem) from None
             start_cycle = scenario.cycle_at(command.at_s or 0.0)
             due = trigger_of(self._world, start_cycle, command.when, where)
-            order.stamp = FOREVER if command.when else start_cycle
+            queued.stamp = FOREVER if command.when else start_cycle
             steps.append(
-                Step(order=order, start_cycle=due.start_cycle, when=due.when, fault=faults)
+                Step(queued=queued, start_cycle=due.start_cycle, when=due.when, fault=faults)
             )
-            faults += order.is_fault
+            faults += queued.is_fault
         return np.concatenate([words_of(step) for step in steps])
 
     def load(self, memory: Memory, scenario: Scenario) -> None:
@@ -194,23 +194,23 @@ class Procedure:
     def replaced(self, memory: Memory) -> list[tuple[int, int]]:
         """The offset of each parameter that a step has set, and the word that it had before."""
         return [
-            (step.order.change.offset, step.replaced)
+            (step.queued.change.offset, step.replaced)
             for step in self.steps(memory)
-            if step.entered_cycle >= 0 and step.order.change.meaning > Meaning.SAFE_MODE
+            if step.entered_cycle >= 0 and step.queued.change.meaning > Meaning.SAFE_MODE
         ]
 
     def copy_stamps(self, flown: Memory, block: Ints) -> None:
         """Into a copy of the table's arena that has no plant to judge the conditions."""
         for index, step in enumerate(self.steps(flown)):
             at = self._table.offset + index * size_of(Step)
-            view(Step, block[at:]).order.stamp = step.order.stamp
+            view(Step, block[at:]).queued.stamp = step.queued.stamp
 
     def summary(self, memory: Memory, scenario: Scenario) -> list[dict[str, Any]]:
         return [
             {
                 "command": str(Telecommand.of(command)),
                 "cycle": step.entered_cycle if step.entered_cycle >= 0 else None,
-                "applied": step.entered_cycle >= 0 and not (step.order.result or step.turned_down),
+                "applied": step.entered_cycle >= 0 and not (step.queued.result or step.turned_down),
             }
             for command, step in zip(scenario.commands, self.steps(memory), strict=True)
         ]
@@ -221,28 +221,28 @@ class Procedure:
         """Each command that had no effect in a flight that is over, and why."""
         written: dict[tuple[int, int], str] = {}
         for index, step in enumerate(self.steps(memory)):
-            order, title = step.order, _title_of(index, scenario.commands[index])
-            if order.is_fault and not has_plant:
+            queued, title = step.queued, _title_of(index, scenario.commands[index])
+            if queued.is_fault and not has_plant:
                 continue
-            if order.stamp >= cycles:
+            if queued.stamp >= cycles:
                 late = step.start_cycle >= cycles
                 why = "the run ended before its at_s" if late else "its `when` never held"
                 yield f"{title} was never sent: {why}"
-            elif order.is_fault:
+            elif queued.is_fault:
                 continue
             elif not has_computer and step.entered_cycle < 0:
                 yield f"{title} was never sent: the link to another computer did not carry it"
             elif step.entered_cycle < 0:
                 yield f"{title} was never obeyed: the computer skipped the rest of the run"
-            elif order.result == Result.COMPUTER_DOWN:
+            elif queued.result == Result.COMPUTER_DOWN:
                 yield f"{title} was refused: the computer was hung or restarting"
-            elif order.result != Result.APPLIED:
+            elif queued.result != Result.APPLIED:
                 yield f"{title} was refused by the board. Build it from this scenario"
             else:
                 if step.turned_down:
                     yield f"{title} was refused by the vehicle: see the event {REQUEST_REFUSED}"
-                is_mode = order.change.meaning <= Meaning.SAFE_MODE
-                word = step.entered_cycle, -1 if is_mode else order.change.offset
+                is_mode = queued.change.meaning <= Meaning.SAFE_MODE
+                word = step.entered_cycle, -1 if is_mode else queued.change.offset
                 if word in written:
                     yield f"{written[word]} had no effect: {title} replaced it in the same cycle"
                 written[word] = title

@@ -1,4 +1,4 @@
-"""A telecommand with its names spelt out, and the check that turns one into an order."""
+"""A telecommand with its names spelt out, and the check that makes one ready for the queue."""
 
 import math
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from bcvm.fsw.icd.packets import Packet, id_of, pack
 from bcvm.fsw.icd.packets_ground import TELECOMMANDS, ChangeMode, InjectFault, Result, SetParameter
 from bcvm.hil.assembly.computer import Computer
 from bcvm.hil.assembly.telecommands import modes_of, parameters_of
-from bcvm.hil.rig.mailbox import Order
+from bcvm.hil.rig.mailbox import QueuedCommand
 from bcvm.hil.scenario.commands import TelecommandSettings
 
 
@@ -68,17 +68,17 @@ class Telecommand:
         return pack(Packet(ident, sequence, 0, words_of(record)))
 
 
-def order_for(dictionary: Term, telecommand: Telecommand) -> Order:
+def to_queued(dictionary: Term, telecommand: Telecommand) -> QueuedCommand:
     """For a mode or a parameter. The flight software's own check is made here, in no cycle."""
-    value, order = math.nan if telecommand.value is None else telecommand.value, Order()
+    value, queued = math.nan if telecommand.value is None else telecommand.value, QueuedCommand()
     name, is_mode = telecommand.mode or telecommand.parameter or "", telecommand.mode is not None
-    if result := check(dictionary, is_mode, id_of(name), value, order.change):
+    if result := check(dictionary, is_mode, id_of(name), value, queued.change):
         raise Refusal(Result(result))
-    return order
+    return queued
 
 
 def key_problem(computer: Computer, telecommand: Telecommand, refusal: Refusal) -> tuple[str, str]:
-    """The key of a command for which `order_for` refused it, and the mend."""
+    """The key of a command for which `to_queued` refused it, and the mend."""
     if telecommand.mode is not None:
         return "mode", f"no such mode. {suggest(telecommand.mode, modes_of(computer))}"
     name, parameters = telecommand.parameter or "", parameters_of(computer)

@@ -15,7 +15,7 @@ from bcvm.hil.faults.computer_faults import arm_traps, upset_computer
 from bcvm.hil.faults.fault import Fault
 from bcvm.hil.faults.slots import has_fault_here, spoil_by_slots, upset_by_slots
 from bcvm.hil.layout.arena import Wired, field_of, wire
-from bcvm.hil.rig.mailbox import obey_order
+from bcvm.hil.rig.mailbox import obey_command
 from bcvm.hil.rig.procedure import note_refused_mode, obey_steps
 
 _ENDS: dict[Function, tuple[Function, Function, str]] = {
@@ -34,7 +34,7 @@ _HARMLESS = (
     arm_traps,
     upset_computer,
     upset_by_slots,
-    obey_order,
+    obey_command,
     obey_steps,
     note_refused_mode,
 )

@@ -48,7 +48,7 @@ class Twins:
             packets[cycle] = telecommand.packed(cycle)
         flight.run()
         self.telemetry, rows, world = flight.telemetry(), flight.take_rows(), flight.rig.world
-        self.obeyed = [posted.order.result for posted in validator.obeyed()]
+        self.obeyed = [posted.queued.result for posted in validator.obeyed()]
         sensors = rows[
             :, world.sent["sensor_frame"].offset : world.outbox.offset + world.outbox.size
         ]
