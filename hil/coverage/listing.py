@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from bcvm import fsw
 from bcvm.hil.coverage.findings import Coverage, Item, Measure
 from bcvm.hil.coverage.mcdc import independence_pairs
 from bcvm.hil.coverage.reasons import Reason, reasons_in
@@ -131,10 +132,15 @@ def _outside_tasks(path: str, text: str, functions: list[FunctionMap]) -> Iterat
                 yield f"{Path(path).name}:{node.name}"
 
 
+def _own_files_first(function: FunctionMap) -> tuple[bool, str, int, str]:
+    is_shipped = Path(function.file).is_relative_to(Path(fsw.__file__).resolve().parent)
+    return is_shipped, function.file, function.line, function.digest
+
+
 def coverage_of(tally: Tally) -> Coverage:
     """It does not depend on the order in which the tally met the runs."""
     by_file = defaultdict(list)
-    for function in sorted(tally.functions, key=lambda f: (f.file, f.line, f.digest)):
+    for function in sorted(tally.functions, key=_own_files_first):
         by_file[function.file].append(function)
     files = [_File(tally, path, functions) for path, functions in by_file.items()]
     tripping = sorted(tally.monitors.items())
