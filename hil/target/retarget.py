@@ -19,6 +19,7 @@ FILES = ("retarget.py", "inlining.py", "kernels.py", "debug_info.py")
 """Those of this package that shape one function's code."""
 _USUAL, _UNROLLED = 300, 10_000  # the most instructions that a loop may unroll to
 _TO_DOUBLE = re.compile(r"= sitofp i64 ([^ ]+) to double")
+_DEFINITION = re.compile(r"^(define .*) \{$", re.M)
 _ATOMIC = re.compile(r"(load|store) atomic (.*) (?:acquire|release),")
 _TABLE = re.compile(rf'^(@"{ARRAY}#.* c")(.*)(", align (\d+))$', re.M)
 _SINCOS = re.compile(
@@ -86,6 +87,8 @@ def function_module(
     """A module that exports only the function of `unit_text`."""
     is_service = role_of(unit.function) == "service"
     text = unit_text(unit.key, symbol, fixed, "align 8" if is_service else "noalias align 8")
+    if is_service:  # a bound must ask its solver where a table can lead, which may take minutes
+        text = _DEFINITION.sub(r'\1 "no-jump-tables"="true" {', text)
     if is_service and processor.family == "arm":
         text = with_kernels(text)
     module = parse(with_dwarf(_as_on_the_host(text, processor), unit.function, symbol), processor)
