@@ -93,6 +93,7 @@ def upset_summary(results: Results) -> Tree | None:
     rate = campaign.upsets_per_bit_day
     return {
         "confidence": confidence,
+        "lanes": results.plan.base.settings.executive.lanes,
         "all": _shares(effects[effects != ""], confidence),
         "by_memory": {name: _shares(effects[memories == name], confidence) for name in kinds},
         "by_task": {

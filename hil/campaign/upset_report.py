@@ -64,6 +64,8 @@ def upset_lines(upsets: Mapping[str, Any]) -> list[str]:
             f" {risk['flight_s']:.4g} s meets {risk['upsets']:.2g}. Its risk of being lost to"
             f" one is {value} ({risk['low']:.2g} to {risk['high']:.2g} at {confidence})."
         )
+    if upsets.get("lanes", 1) > 1:
+        lines.append("No upset hits the voter or the lanes' exchange: both are taken to be immune.")
     return lines
 
 

@@ -211,3 +211,22 @@ def test_a_processor_that_an_upset_stops_for_good_gives_a_warning(fdir):
     upset = {"kind": "upset", "target": "computer", "signal": "pc", "bit": 27, "start_s": 0.5}
     warnings = fly(CART, {"faults": [upset], "fdir.enabled": fdir}).outcome.warnings
     assert any("stopped by an upset" in warning for warning in warnings) != fdir
+
+
+@on_a_target
+@pytest.mark.parametrize("lanes", [1, 3])
+def test_a_campaign_with_lanes_says_what_no_upset_hits(tmp_path, lanes):
+    text = f"set.executive.lanes = {lanes}\n{EVERYWHERE.format(target='computer*')}"
+    printed = bcvm(
+        "campaign",
+        write_campaign(tmp_path, text, CART),
+        "--runs",
+        4,
+        "--workers",
+        1,
+        "--no-report",
+        "--out",
+        tmp_path / "out",
+    ).stdout
+    assert "Upsets lost" in printed
+    assert ("No upset hits the voter" in printed) == (lanes > 1)
