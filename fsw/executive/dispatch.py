@@ -57,7 +57,7 @@ def _takes_unsteady_turn(row: Row, context: Context, processor: Processor, healt
 @service
 def dispatch(
     row: Row,
-    every: Words,
+    is_plain: Words,
     timing: Timing,
     context: Context,
     processor: Processor,
@@ -67,13 +67,13 @@ def dispatch(
     task: Calls,
     memory: Words,
 ) -> int:
-    """A link and the flight library compile `every`, `timer` and `task` in, leaving a direct call.
+    """A link and the flight library compile `is_plain`, `timer` and `task` in, for a direct call.
 
     Entry 0 of `task` is the task. Only Timer.COUNTER reads `counter`, and calls entry 1, which is
     `find_huge` on the task's outputs: its processor may have to add floats in software.
     """
     events, timed_by = context.events, timer[0]
-    if every[0] != 1:
+    if not is_plain[0]:
         if not _takes_turn(row, context, processor, health):
             return 0
     elif processor.steady.is_on & ~processor.halted & 1:

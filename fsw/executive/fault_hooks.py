@@ -27,7 +27,7 @@ def judge_modelled(row: Row, processor: Processor, health: Health, events: Event
 
 @seldom
 def _admit_by_the_model(row: Row, processor: Processor, health: Health, events: Events) -> bool:
-    if row.every == 1 and row.hangs | row.modelled_ns:
+    if row.is_plain and row.hangs | row.modelled_ns:
         processor.steady.is_disturbed = 1
     if row.hangs:
         row.hangs, processor.stuck, processor.halted = 0, Stuck.HUNG, 1

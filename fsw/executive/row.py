@@ -9,6 +9,7 @@ from bcvm.fsw.executive.non_finite import Watched
 class Row(Record):
     index: int
     every: int
+    is_plain: int  # it keeps no books in a steady cycle
     budget_ns: int
     budget_ticks: int  # of the target's clock
     variable_words: int  # the length of all memory that tasks write; 0 if this one cannot repeat

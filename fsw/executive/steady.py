@@ -1,12 +1,13 @@
-"""Spares the rows that run in every cycle their bookkeeping, for as long as nothing happens.
+"""Spares the plain rows of the table their bookkeeping, for as long as nothing happens.
 
-A cycle is steady if it follows a whole one, and nothing is late, restarting or modelled. Each such
+A cycle is steady if it follows a whole one, and nothing is late, restarting or faulted. Each plain
 row is then due, one period after its last run. So one record stands for them all, and a row reads
 from it when it last ran only once it needs to know.
 """
 
 from bcvm.fsw.core.record import Record
 from bcvm.fsw.executive.row import Row
+from bcvm.fsw.executive.schedule import Slot
 
 EVERY_ROW = (1 << 31) - 1
 
@@ -14,9 +15,14 @@ EVERY_ROW = (1 << 31) - 1
 class Steady(Record):
     is_on: int
     is_disturbed: int  # the next cycle must look at each row, as after a change to one
-    begun_cycle: int = -1  # the latest; at first, the one before the last such row begins
+    begun_cycle: int = -1  # the latest
     last_cycle: int = -1  # that was steady
     rows_run: int  # in that one
+
+
+def is_plain(slot: Slot) -> bool:
+    """For set-up only. Such a row runs in every cycle, in the foreground, with no modelled time."""
+    return slot.every == 1 and not (slot.offset or slot.modelled_us or slot.background)
 
 
 def begin_steady(steady: Steady, count: int) -> None:

@@ -32,7 +32,7 @@ from bcvm.fsw.executive.processor import (
 from bcvm.fsw.executive.release import Executive, Policy, Timing, close_cycle, open_cycle
 from bcvm.fsw.executive.row import Row
 from bcvm.fsw.executive.schedule import Slot, Software
-from bcvm.fsw.executive.steady import Steady
+from bcvm.fsw.executive.steady import is_plain
 from bcvm.fsw.icd.health import Health, Uplink
 from bcvm.fsw.icd.lanes import first_orders
 from bcvm.hil.assembly.c_statics import Statics, distinct
@@ -163,13 +163,7 @@ class Computer:
 
     def _processor(self) -> Processor:
         settings = self._settings
-        always = [slot for slot in self.schedule if slot.every == 1]
-        steady = Steady(
-            is_disturbed=any(slot.offset or slot.modelled_us for slot in always),
-            begun_cycle=max((slot.offset for slot in always), default=0) - 1,
-        )
         return Processor(
-            steady=steady,
             protected=settings.fdir.enabled,
             watchdog_cycles=settings.fdir.watchdog_cycles,
             reboot_cycles=settings.cycle_at(settings.executive.reboot_s),
@@ -233,6 +227,7 @@ class Computer:
         return Row(
             index=index,
             every=slot.every,
+            is_plain=is_plain(slot),
             budget_ns=round(slot.budget_us * 1e3),
             budget_ticks=int(slot.budget_us * self._settings.clock_mhz + 1e-6),  # past rounding
             modelled_ns=modelled_ns,
@@ -257,7 +252,8 @@ class Computer:
         system = self.system | {"memory": self.arena.since(0), "timer": timer, "counter": timer}
         rows = enumerate(zip(self.rows, self.task_timings, strict=True))
         return [
-            system | {"row": r, "every": field_of(r, "every"), "timing": t, "task": table(TASKS, n)}
+            system
+            | {"row": r, "is_plain": field_of(r, "is_plain"), "timing": t, "task": table(TASKS, n)}
             for n, (r, t) in rows
         ]
 

@@ -98,7 +98,7 @@ class _Calls:
             return None
         if name == "forms":
             return forms_of(words)
-        if place.kind in _NEVER_CHANGED or name in ("masks", "every"):
+        if place.kind in _NEVER_CHANGED or name in ("masks", "is_plain"):
             return tuple(words.tolist())
         return place.offset
 

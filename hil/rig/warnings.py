@@ -16,7 +16,7 @@ from bcvm.fsw.executive.non_finite import NonFinite
 from bcvm.fsw.executive.processor import Processor, Stuck
 from bcvm.fsw.executive.release import Executive
 from bcvm.fsw.executive.row import Row
-from bcvm.fsw.executive.steady import EVERY_ROW, Steady, rows_reached
+from bcvm.fsw.executive.steady import EVERY_ROW, Steady, is_plain, rows_reached
 from bcvm.fsw.fdir.monitors import Check, Monitor
 from bcvm.hil.assembly.guards import active_monitors
 from bcvm.hil.assembly.shipped_devices import Heard
@@ -200,7 +200,7 @@ def _signs_of_work(rig: Rig) -> tuple[Ints, Ints, Ints]:
     idle = [slot.offset for slot in computer.schedule] + [Monitor().last_cycle] * monitors
     steady = np.full(len(offsets), EVERY_ROW)
     for index, slot in enumerate(computer.schedule):
-        steady[index] = index if slot.every == 1 and not slot.background else EVERY_ROW
+        steady[index] = index if is_plain(slot) else EVERY_ROW
     return np.array(offsets, np.int64), np.array(idle, np.int64), steady
 
 

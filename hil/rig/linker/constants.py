@@ -36,7 +36,7 @@ _FIXED: dict[Function, tuple[str, ...]] = {
     receive: ("reader.words", "reader.stride"),
     take_sensors: ("intake.words", "intake.sensors"),
     accept_sensors: ("intake.words",),
-    dispatch: ("row.every", "row.index", "row.watched"),
+    dispatch: ("row.every", "row.is_plain", "row.index", "row.watched"),
     check_parameters: ("expected.words",),
     check_commands: ("extent", "masks"),
     preserve_state: ("processor.state_words",),

@@ -16,7 +16,7 @@ from tests.fsw.executive.plain_computer import PlainComputer
 TABLES = [
     [{}, {"every": 3, "offset": 1}, {}, {}],
     [{}, {"offset": 4}, {"every": 2, "modelled_us": 150}],
-    [{}, {"modelled_us": 10}],
+    [{}, {"modelled_us": 10}, {}],
 ]
 
 
@@ -55,7 +55,7 @@ def test_tasks_run_when_and_with_the_step_that_their_own_rows_would_give(table):
     for seed in range(6):
         found, steady_cycles = flown(table, seed, keeps_books=False)
         assert (found, 0) == flown(table, seed, keeps_books=True)
-        assert (steady_cycles > 20) == (table is not TABLES[2])
+        assert steady_cycles > 20
 
 
 def test_rows_behind_a_trap_have_missed_that_cycle_and_those_before_it_have_not():
