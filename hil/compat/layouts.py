@@ -34,8 +34,13 @@ _RECORDS: dict[str, type[Record]] = {
     "bcvm.fsw.vehicles.lander.nozzle_check.RecentCommands": RecentCommands,
 }
 _ADDED_ARGUMENTS = {
+    "bcvm.fsw.vehicles.lander.altimeter_check.check_altimeter": frozenset({"residual"}),
     "bcvm.fsw.vehicles.lander.guidance.guide_descent": frozenset({"limit", "plan", "p", "cycle"}),
-    "bcvm.fsw.vehicles.flex.observer.observe_blocks": frozenset({"doubt"}),
+    "bcvm.fsw.vehicles.flex.observer.observe_blocks": frozenset({"doubt", "watch"}),
+    "bcvm.fsw.vehicles.flex.checks.check_loop": frozenset({"watch"}),
+    "bcvm.fsw.vehicles.entry.navigation.navigate_entry": frozenset(
+        {"drift_model", "drift", "gyro_a", "gyro_b", "gyro_c", "attitude"}
+    ),
 }
 
 

@@ -10,15 +10,21 @@ from bcvm.fsw.core.cycle import Cycle
 from bcvm.fsw.core.quaternion import rotate
 from bcvm.fsw.core.record import Floats, Message, Parameters, State
 from bcvm.fsw.core.task import In, Out, task
-from bcvm.fsw.core.vector import Vec3, is_finite, norm
+from bcvm.fsw.core.vector import ZERO, Vec3, is_finite, norm
 from bcvm.fsw.gnc import kalman, strapdown
 from bcvm.fsw.gnc.samples import age_of, is_new
 from bcvm.fsw.icd.estimates import Navigation
-from bcvm.fsw.icd.sensors import AccelerometerSample, ReceiverFix
+from bcvm.fsw.icd.sensors import AccelerometerSample, AttitudeSample, GyroSample, ReceiverFix
+from bcvm.fsw.vehicles.entry.platform_drift import (
+    DriftEstimate,
+    DriftModel,
+    measure_drift,
+    without_drift,
+)
 from bcvm.fsw.vehicles.entry.turning_earth import carried, gravitation, to_inertial
 
 _POSITION, _VELOCITY = np.eye(2)  # H, for each
-_BLACKOUT_S = 10.0
+BLACKOUT_S = 10.0
 DRIFT_M_S2 = 0.05  # the most that sound inertial navigation errs by, between fixes
 
 
@@ -79,6 +85,12 @@ def _take_fix(
 def navigate_entry(
     tuning: EntryFilter,
     p: FixCovariance,
+    drift_model: DriftModel,
+    drift: DriftEstimate,
+    gyro_a: In[GyroSample],
+    gyro_b: In[GyroSample],
+    gyro_c: In[GyroSample],
+    attitude: In[AttitudeSample],
     accelerometer: In[AccelerometerSample],
     receiver: In[ReceiverFix],
     cycle: In[Cycle],
@@ -86,8 +98,11 @@ def navigate_entry(
     inertial: Out[Inertial],
     innovations: Out[FixInnovations] | None = None,
 ) -> None:
+    if nav.valid and drift_model.sigma_rad_s > 0.0:
+        measure_drift(drift_model, drift, nav, attitude, gyro_a, gyro_b, gyro_c, cycle)
     if nav.valid and strapdown.has_specific_force(accelerometer):
-        inertial.felt_N_m_s2 = rotate(nav.attitude, accelerometer.acceleration_S_m_s2)
+        felt_N = rotate(nav.attitude, accelerometer.acceleration_S_m_s2)
+        inertial.felt_N_m_s2 = without_drift(drift_model, drift, felt_N, cycle)
     P, step_s = np.array([[p.pp, p.pv], [p.pv, p.vv]]), cycle.step_s
     if inertial.located:
         gravity_N = gravitation(strapdown.midpoint(nav, step_s))
@@ -96,14 +111,14 @@ def navigate_entry(
         noise = (tuning.acceleration_sigma_m_s2 * step_s) ** 2
         # A tilted platform errs the same way all through a blackout, so its variance goes as t².
         coast_s = (cycle.count - p.last_fix) * cycle.period_s
-        if coast_s > _BLACKOUT_S:
+        if coast_s > BLACKOUT_S:
             noise += 2.0 * DRIFT_M_S2**2 * coast_s * step_s
         P = kalman.propagate(P, F, np.diag([0.0, noise]))
 
     if is_new(receiver, p.last_fix):
         position, velocity = fix_now(receiver, inertial.felt_N_m_s2, cycle)
         if is_finite(position) and is_finite(velocity):
-            p.last_fix = receiver.sample_cycle
+            p.last_fix, drift.moment_m, drift.second_moment_m_s = receiver.sample_cycle, ZERO, ZERO
             if inertial.located:
                 inertial.residual_m = norm(position - nav.position_N_m)
                 P = _take_fix(tuning, P, nav, np.array([position, velocity]), innovations)

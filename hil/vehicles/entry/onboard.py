@@ -2,6 +2,7 @@
 
 from typing import Self
 
+import numpy as np
 from pydantic import model_validator
 
 from bcvm.fsw.core import maths as math
@@ -16,6 +17,7 @@ from bcvm.fsw.vehicles.entry.bank_autopilot import BankAutopilot
 from bcvm.fsw.vehicles.entry.bank_reversal import Corridor, Lateral
 from bcvm.fsw.vehicles.entry.course import GroundAim
 from bcvm.fsw.vehicles.entry.navigation import EntryFilter
+from bcvm.fsw.vehicles.entry.platform_drift import DriftEstimate, DriftModel
 from bcvm.fsw.vehicles.entry.recovery import Trim
 from bcvm.fsw.vehicles.entry.schedule import schedule
 from bcvm.fsw.vehicles.entry.turning_earth import vertical_of
@@ -59,6 +61,12 @@ class NavigationSettings(Settings):
     velocity_sigma_m_s: float = key(0.1, "Likewise.", gt=0)
     attitude_gain: float = key(0.1, "Weight of each attitude sample.", gt=0, le=1)
     attitude_gate_deg: float = key(0.3, "FDIR rejects a sample this far from the gyros'.", gt=0)
+    drift_sigma_deg_h: float = key(
+        0.0, "The platform's drift, 1σ, to measure against the gyros. 0 does not.", ge=0, le=100
+    )
+    gyro_arw_deg_rt_h: float = key(
+        0.05, "The voted gyros' angle random walk that this assumes.", gt=0, le=1e3
+    )
 
 
 class BelievedThrusters(PulseSettings):
@@ -103,6 +111,7 @@ class Onboard(FlightSettings):
         return (
             self.control.records(beliefs.lift_to_drag)
             | self._checks()
+            | self._drift()
             | {
                 "gyro_mountings": GyroMountings(),
                 "attitude_blend": AttitudeBlend(gain=nav.attitude_gain),
@@ -130,6 +139,15 @@ class Onboard(FlightSettings):
                 "modulator": modulator(beliefs.thrusters),
             }
         )
+
+    def _drift(self) -> dict[str, Record]:
+        sigma_rad_s = self.navigation.drift_sigma_deg_h * DEGREE / 3600.0
+        walk_rad_rt_s = self.navigation.gyro_arw_deg_rt_h * DEGREE / 60.0
+        variances = np.repeat((0.0, sigma_rad_s * sigma_rad_s, 0.0), 3)
+        return {
+            "bcvm_drift_model": DriftModel(sigma_rad_s=sigma_rad_s, walk_rad_rt_s=walk_rad_rt_s),
+            "bcvm_drift": DriftEstimate(P=np.diag(variances)),
+        }
 
     def _checks(self) -> dict[str, Record]:
         if not self.fdir.enabled:

@@ -40,6 +40,14 @@ def test_dispersed_entries_miss_by_under_3_km_rms():
     assert flown["propellant_kg"].max() < 15
 
 
+@pytest.mark.parametrize("phase_deg", [-135, 45])
+def test_the_longest_entry_of_the_dispersion_dives_within_the_load_limit(phase_deg):
+    air = {"density_scale": 0.8, "density_wave": 0.05, "density_wave_phase_deg": phase_deg}
+    start = {"path_angle_deg": -1.4, "range_km": 20}
+    capsule = {"aero.lift_to_drag": 0.33, "body.mass_kg": 2945, "record.every": 10**6}
+    assert fly("entry", {"environment": air, "initial": start} | capsule).outcome.passed
+
+
 def test_the_default_aim_point_is_the_end_of_the_stored_trajectory():
     settings = load("entry").settings
     route, target = settings.route(), settings.target

@@ -7,11 +7,12 @@ import pytest
 
 from bcvm.fsw.core.cycle import first_cycle, go_to
 from bcvm.fsw.icd.estimates import Navigation
-from bcvm.fsw.icd.sensors import AccelerometerSample, ReceiverFix
+from bcvm.fsw.icd.sensors import AccelerometerSample, AttitudeSample, GyroSample, ReceiverFix
 from bcvm.fsw.vehicles.entry import turning_earth as onboard
 from bcvm.fsw.vehicles.entry.course import bearing
 from bcvm.fsw.vehicles.entry.messages import PlanarFix
 from bcvm.fsw.vehicles.entry.navigation import EntryFilter, FixCovariance, Inertial, navigate_entry
+from bcvm.fsw.vehicles.entry.platform_drift import DriftEstimate, DriftModel
 from bcvm.fsw.vehicles.entry.yaroshevsky import EntryState
 from bcvm.fsw.vehicles.entry_planar.navigation import PlanarAim, read_planar_fix
 from bcvm.plant.environment import planet as true
@@ -49,7 +50,9 @@ class Filter:
         stamp = {"valid": 1, "sample_cycle": self.cycle.count}
         receiver = ReceiverFix(position_E_m=position, **stamp | fix)
         sample = AccelerometerSample(acceleration_S_m_s2=felt, **stamp)
-        navigate_entry(TUNING, self.p, sample, receiver, self.cycle, self.nav, self.inertial)
+        unused = (DriftModel(), DriftEstimate(), *[GyroSample()] * 3, AttitudeSample())
+        outputs = (self.nav, self.inertial)
+        navigate_entry(TUNING, self.p, *unused, sample, receiver, self.cycle, *outputs)
         go_to(self.cycle, self.cycle.count + 1)
 
 
