@@ -43,6 +43,8 @@ def follow_stages(
         emit(events, STAGE_NOTED, float(phase.stage))
     if not estimate.valid:
         timer.start_cycle = cycle.count
+    if not 0 <= timer.start_cycle <= cycle.count:  # an upset, which must not hold the law off
+        timer.start_cycle = 0
     testing = cycle.count - timer.start_cycle - opening.wait_cycles
     phase.ready = int(testing >= 2 * opening.pulse_cycles)
     phase.overrides = int(not phase.ready and (testing >= 0 or phase.stage == 0))

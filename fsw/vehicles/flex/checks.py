@@ -14,13 +14,14 @@ from bcvm.fsw.core.record import Floats, Shape, State
 from bcvm.fsw.core.task import In, Out, task
 from bcvm.fsw.core.vector import clamp
 from bcvm.fsw.fdir.smoothing import share_of
+from bcvm.fsw.vehicles.flex.hub_watch import HubWatch, is_trusted
 from bcvm.fsw.vehicles.flex.messages import (
     AxisSample,
     AxisThrusterCommand,
     StructureDoubt,
     StructureEstimate,
 )
-from bcvm.fsw.vehicles.flex.model import FirstStage, set_coefficients
+from bcvm.fsw.vehicles.flex.model import FirstStage, is_within_bounds, set_coefficients
 from bcvm.fsw.vehicles.flex.observer import is_usable
 from bcvm.fsw.vehicles.flex.pulse_history import LONGEST_DELAY, PulseHistory
 
@@ -36,6 +37,7 @@ _MISFIT_S, _NOISE_S, _MEMORY_S, _PARDON_S = 2.0, 0.5, 4.0, 120.0
 _LEAST_NOISE = 0.1  # the variance of a bend, in edges squared, that is always allowed for
 _SHARPEST = 3.0  # in edges; one wild sample must not outweigh many good ones
 _OTHER_DELAY = 4.0  # off its fit: one edge of the other sign looks like an earlier one, delayed
+_ALONE = 2.5  # the weight of a pulse that is followed by a rest, in which no edges overlap
 
 
 class Answers(State):
@@ -62,10 +64,13 @@ def check_hub(
     doubt: Out[StructureDoubt],
 ) -> None:
     doubt.restarts = max(doubt.restarts - cycle.step_s / _PARDON_S, 0.0)
+    believed = (first.a_deg_s2, first.b1_per_s2, first.b2_deg_s2)
+    if not is_within_bounds(estimate, first):  # only an upset puts a coefficient there
+        set_coefficients(estimate, first, believed)
     if doubt.restart:
         doubt.restarts += 1.0
         doubt.restart, doubt.error_deg, doubt.misfit_deg, estimate.valid = 0, 0.0, 0.0, 0
-        set_coefficients(estimate, first, (first.a_deg_s2, first.b1_per_s2, first.b2_deg_s2))
+        set_coefficients(estimate, first, believed)
     if not (estimate.valid and is_usable(hub, cycle.count - 1)):
         return
     angle_deg = hub.angle_deg - estimate.rigid_deg - estimate.mode_deg
@@ -75,12 +80,13 @@ def check_hub(
     doubt.misfit_deg += (bounded_deg - doubt.misfit_deg) * share_of(cycle.step_s, _MISFIT_S)
 
 
-def _note_bend(answers: Answers, bend: float, step_s: float) -> None:
+def _note_bend(answers: Answers, bend: float, is_waiting: bool, step_s: float) -> None:
     """Each bend counts for less the rougher the rate has just been, apart from its edges."""
     is_wild = abs(bend) >= _SHARPEST  # no edge explains it, so it is evidence only of noise
     explained = abs(answers.edges[min(max(answers.best_delay, 0), LONGEST_DELAY)])
     rough = abs(bend) - (0.0 if is_wild else explained)
-    answers.noise += (rough * rough - answers.noise) * share_of(step_s, _NOISE_S)
+    if is_wild or not is_waiting:  # the edges of a late pulse are no noise
+        answers.noise += (rough * rough - answers.noise) * share_of(step_s, _NOISE_S)
     weight = 0.0 if is_wild else 1.0 / (answers.noise + _LEAST_NOISE)
     share = share_of(step_s, _MEMORY_S)
     for delay in range(_DELAYS):
@@ -125,6 +131,7 @@ def _may_rest(answers: Answers) -> bool:
 @task
 def check_loop(
     answers: Answers,
+    watch: In[HubWatch],
     hub: In[AxisSample],
     estimate: In[StructureEstimate],
     command: In[AxisThrusterCommand],
@@ -142,21 +149,24 @@ def check_loop(
     answers.edges[0], answers.level = level - answers.level, level
 
     unbroken = hub.sample_cycle == answers.last_cycle + 1 and cycle.step_s == cycle.period_s
-    answers.in_a_row = answers.in_a_row + 1 if unbroken and is_usable(hub, -1) else 0
+    is_sound = is_usable(hub, -1) and is_trusted(watch)
+    answers.in_a_row = answers.in_a_row + 1 if unbroken and is_sound else 0
     change_deg_s = hub.rate_deg_s - answers.rate_deg_s
     edge_deg_s = (estimate.a_deg_s2 + estimate.b2_deg_s2) * cycle.period_s
     spring_deg_s = -estimate.b1_per_s2 * answers.rate_deg_s * cycle.period_s**2
     bend = (change_deg_s - answers.change_deg_s - spring_deg_s) / edge_deg_s
+    is_waiting = watch.late_cycles > 0
     if answers.in_a_row > 2:
-        _note_bend(answers, clamp(bend, -_SHARPEST, _SHARPEST), cycle.step_s)
+        _note_bend(answers, clamp(bend, -_SHARPEST, _SHARPEST), is_waiting, cycle.step_s)
     answers.last_cycle = hub.sample_cycle
     if math.isfinite(change_deg_s):
         answers.rate_deg_s, answers.change_deg_s = hub.rate_deg_s, change_deg_s
 
     # A loop of the wrong sign holds the thruster on, which gives no edges to judge by.
     doubt.probe, history.resting = 0, doubt.probe != 0 and _may_rest(answers)
+    history.resting |= is_waiting  # to send a late pulse again would double it
     if doubt.retune:
         doubt.retune, history.delay_cycles = 0, answers.best_delay
         history.reversed = answers.matches[answers.best_delay] < 0.0
         emit(events, LOOP_RETUNED, float(history.reversed), float(history.delay_cycles))
-    doubt.other_loop = _evidence(answers, history)
+    doubt.other_loop = _evidence(answers, history) * (_ALONE if is_waiting else 1.0)

@@ -91,6 +91,12 @@ def _near(value: float, first: float) -> float:
     return clamp(value, LEAST_SHARE * first, MOST_SHARE * first)
 
 
+def is_within_bounds(estimate: StructureEstimate, first: FirstStage) -> bool:
+    a, b1, b2 = coefficients_of(estimate)
+    near = (_near(a, first.a_deg_s2), _near(b1, first.b1_per_s2), _near(b2, first.b2_deg_s2))
+    return a == near[0] and b1 == near[1] and b2 == near[2]
+
+
 def set_coefficients(estimate: StructureEstimate, first: FirstStage, values: Coefficients) -> None:
     """The bounds keep each one positive, so that the model stays an oscillator."""
     estimate.a_deg_s2 = _near(values[0], first.a_deg_s2)

@@ -5,15 +5,31 @@ import numpy as np
 from bcvm.fsw.core.cycle import Cycle
 from bcvm.fsw.core.record import Message, Parameters, State
 from bcvm.fsw.core.task import In, Out, task
-from bcvm.fsw.gnc.samples import is_new
+from bcvm.fsw.gnc.samples import is_new, time_after
+from bcvm.fsw.vehicles.flex.hub_watch import (
+    WAIT_CYCLES,
+    HubWatch,
+    after_jump,
+    as_delivered,
+    is_trusted,
+    judge_pulse,
+    note_correction,
+    screen,
+    shows_pulses,
+)
 from bcvm.fsw.vehicles.flex.messages import AxisSample, StructureDoubt, StructureEstimate
-from bcvm.fsw.vehicles.flex.model import Four, Motion, coefficients_of, motion_of, set_motion
+from bcvm.fsw.vehicles.flex.model import (
+    Coefficients,
+    Four,
+    Motion,
+    coefficients_of,
+    motion_of,
+    set_motion,
+)
 from bcvm.fsw.vehicles.flex.pulse_history import PulseHistory, fired_in, since_last_run
 
 _LARGEST_SAMPLE = 1e6  # no real reading, and small enough that nothing overflows
-_JUMP_DEG, _JUMP_MISFITS = 0.01, 4.0  # a jump is over both; the second allows for a poor model
-_LEAST_DELIVERED = 0.25  # of a pulse
-_MIRROR_SHARE = 0.4  # how much closer to the negative of the prediction an inverted sample lies
+_LOST_S = 1.0
 
 
 class ObserverGain(Parameters):
@@ -55,10 +71,14 @@ def compare(hub: AxisSample, motion: Motion, residual: HubResidual) -> None:
 
 
 def _predict(
-    estimate: StructureEstimate, history: PulseHistory, cycle: Cycle, prediction: Prediction
+    estimate: StructureEstimate,
+    coefficients: Coefficients,
+    history: PulseHistory,
+    cycle: Cycle,
+    prediction: Prediction,
 ) -> Motion:
     prediction.valid, prediction.start = estimate.valid, motion_of(estimate)
-    prediction.end = since_last_run(prediction.start, coefficients_of(estimate), history, cycle)
+    prediction.end = since_last_run(prediction.start, coefficients, history, cycle)
     return prediction.end
 
 
@@ -73,7 +93,7 @@ def read_blocks(
     estimate: Out[StructureEstimate],
 ) -> None:
     """Take each block from its own sensor. The model bridges a missing sample."""
-    x1, x2, y1, y2 = _predict(estimate, history, cycle, prediction)
+    x1, x2, y1, y2 = _predict(estimate, coefficients_of(estimate), history, cycle, prediction)
     if is_usable(rigid, last.rigid):
         last.rigid, x1, x2 = rigid.sample_cycle, rigid.angle_deg, rigid.rate_deg_s
     if is_usable(mode, last.mode):
@@ -82,34 +102,46 @@ def read_blocks(
     estimate.valid = int(last.rigid >= 0 and last.mode >= 0)
 
 
-def _after_jump(
-    hub: AxisSample,
-    estimate: StructureEstimate,
-    motion: Motion,
-    fired_s: float,
-    last: HubResidual,
-    doubt: StructureDoubt,
+def _corrected(
+    gain: ObserverGain, hub: AxisSample, motion: Motion, residual: HubResidual
 ) -> Motion:
-    """The gain suits noise. It would put a jump into the wrong block, and the law would chase it.
+    compare(hub, motion, residual)
+    L = np.column_stack((gain.on_angle, gain.on_rate))
+    x1, x2, y1, y2 = motion + L @ np.array([residual.angle_deg, residual.rate_deg_s])
+    return x1, x2, y1, y2
 
-    A jump of the rate alone, in a pulse, is the thruster's. One to the negative of the prediction
-    is an inverted sensor's, and with the target at zero the motion's mirror image serves as well.
-    """
-    (x1, x2, y1, y2), (a, _, b2) = motion, coefficients_of(estimate)
-    angle_deg, rate_deg_s = hub.angle_deg - (x1 + y1), hub.rate_deg_s - (x2 + y2)
-    least_deg = max(_JUMP_DEG, _JUMP_MISFITS * doubt.misfit_deg)
-    if abs(rate_deg_s) > least_deg:
-        doubt.probe = 1
-        if fired_s != 0.0 and abs(angle_deg) < least_deg:
-            delivered = 1.0 + rate_deg_s / ((a + b2) * fired_s)
-            if abs(delivered) < _LEAST_DELIVERED and abs(last.rate_deg_s) < 0.5 * least_deg:
-                return motion  # the pulse may only be late, so the law must not send it again
-            return x1, x2 + rate_deg_s * a / (a + b2), y1, y2 + rate_deg_s * b2 / (a + b2)
-    error_deg = abs(angle_deg) + abs(rate_deg_s)
-    mirrored_deg = abs(hub.angle_deg + x1 + y1) + abs(hub.rate_deg_s + x2 + y2)
-    if error_deg > least_deg + mirrored_deg and mirrored_deg < _MIRROR_SHARE * error_deg:
-        return -x1, -x2, -y1, -y2
-    return motion
+
+def _look_back(
+    watch: HubWatch,
+    hub: AxisSample,
+    last_cycle: int,
+    prediction: Prediction,
+    fired_s: float,
+    cycle: Cycle,
+    estimate: StructureEstimate,
+) -> None:
+    """Judges the sample and the last pulse. With no sample to trust, readies the model to coast."""
+    watch.late_cycles = min(max(watch.late_cycles - 1, 0), WAIT_CYCLES)
+    if not is_usable(hub, last_cycle):
+        if (cycle.count - last_cycle) * cycle.period_s > _LOST_S:  # jitter would become a drift
+            estimate.rigid_rate_deg_s -= watch.jitter_deg_s
+            watch.jitter_deg_s = 0.0
+        return
+    if not estimate.valid:
+        watch.angle_deg, watch.rate_deg_s = hub.angle_deg, hub.rate_deg_s
+        return
+    (a, b1, b2), was_trusted = coefficients_of(estimate), is_trusted(watch)
+    screen(watch, hub, (a, b1, b2), time_after(hub, last_cycle, cycle), cycle.time_s)
+    if was_trusted and not is_trusted(watch) and prediction.valid:
+        set_motion(estimate, prediction.end)  # the sample before may have passed by chance
+    is_unbroken = watch.to_recover == 0 and hub.sample_cycle == last_cycle + 1
+    if (
+        fired_s != 0.0
+        and is_unbroken
+        and shows_pulses(watch, motion_of(estimate), (a, b1, b2), cycle)
+    ):
+        pushed_deg_s = watch.change_deg_s + b1 * estimate.mode_deg * cycle.period_s
+        judge_pulse(watch, pushed_deg_s / ((a + b2) * fired_s))
 
 
 @task
@@ -117,6 +149,7 @@ def observe_blocks(
     gain: ObserverGain,
     last: LastSamples,
     prediction: Prediction,
+    watch: HubWatch,
     history: In[PulseHistory],
     hub: In[AxisSample],
     cycle: In[Cycle],
@@ -124,17 +157,22 @@ def observe_blocks(
     residual: Out[HubResidual],
     doubt: Out[StructureDoubt] | None = None,
 ) -> None:
-    """Separate the blocks from their sums with a fixed gain."""
-    motion = _predict(estimate, history, cycle, prediction)
+    """Separate the blocks from their sums with a fixed gain. Without FDIR there is no `doubt`."""
+    last.hub = min(max(last.hub, -1), cycle.count - 1)  # or an upset would hide every sample
+    fired_s = sum(fired_in(history, cycle.count - 1))
+    coefficients = as_delivered(watch, coefficients_of(estimate))
+    if doubt is not None:
+        _look_back(watch, hub, last.hub, prediction, fired_s, cycle, estimate)
+    motion = _predict(estimate, coefficients, history, cycle, prediction)
     if is_usable(hub, last.hub):
         last.hub = hub.sample_cycle
-        if estimate.valid:
-            if doubt is not None:
-                fired_s = sum(fired_in(history, cycle.count - 1))
-                motion = _after_jump(hub, estimate, motion, fired_s, residual, doubt)
-            compare(hub, motion, residual)
-            L = np.column_stack((gain.on_angle, gain.on_rate))
-            motion = tuple(motion + L @ np.array([residual.angle_deg, residual.rate_deg_s]))
-        else:
+        if not estimate.valid:
             estimate.valid, motion = 1, (hub.angle_deg, 0.0, 0.0, 0.0)
+        elif doubt is None:
+            motion = _corrected(gain, hub, motion, residual)
+        elif is_trusted(watch):
+            last_deg = abs(residual.angle_deg) + abs(residual.rate_deg_s)
+            jumped = after_jump(watch, hub, motion, coefficients, fired_s, last_deg, doubt, cycle)
+            motion = _corrected(gain, hub, jumped, residual)
+            note_correction(watch, motion[1] - jumped[1], cycle.step_s)
     set_motion(estimate, motion)

@@ -9,6 +9,7 @@ from pydantic import model_validator
 from bcvm.fsw.core.record import Record
 from bcvm.fsw.executive.schedule import Software
 from bcvm.fsw.vehicles.flex.assembly_stages import Opening
+from bcvm.fsw.vehicles.flex.hub_watch import HubWatch
 from bcvm.fsw.vehicles.flex.identification import IdentificationGains
 from bcvm.fsw.vehicles.flex.joint_filter import JointTuning
 from bcvm.fsw.vehicles.flex.messages import StructureEstimate
@@ -162,6 +163,8 @@ def _navigation(settings: Onboard) -> dict[str, Record]:
         )
     if nav.identify:
         records["identification_gains"] = IdentificationGains(k=nav.identification_gains)
+    if nav.estimator == "observer" or settings.fdir.enabled:
+        records["bcvm_hub_watch"] = HubWatch()
     if nav.identify or nav.estimator == "joint_filter" or settings.fdir.enabled:
         records["first_stage"] = FirstStage(**first)
     return records

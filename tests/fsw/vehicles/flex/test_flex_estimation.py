@@ -44,7 +44,8 @@ class Estimator:
         if self.name == "direct":
             read_blocks(*self.kept, rigid, mode, *ending[:2])
         elif self.name == "observer":
-            observe_blocks(self.records["observer_gain"], *self.kept, hub, *ending)
+            gain, watch = self.records["observer_gain"], self.records["bcvm_hub_watch"]
+            observe_blocks(gain, *self.kept[:2], watch, self.history, hub, *ending)
         else:
             given = (self.records["joint_tuning"], self.records["first_stage"], self.memory)
             filter_jointly(*given, self.history, hub, self.phase, *ending)

@@ -68,3 +68,47 @@ def test_a_sign_that_changes_in_hold_is_mended_before_the_hub_leaves_its_band(ki
     for seed in range(4):
         flight = with_fault(kind, target, {"seed": seed}, start_s=60)
         assert flight.outcome.passed and flight.events("loop_retuned")
+
+
+def rate_error_deg_s(flight):
+    estimated, true = (flight.telemetry[f"{n}.rigid_rate_deg_s"] for n in ("estimate", "structure"))
+    return abs(estimated - true)
+
+
+def test_a_burst_of_noise_in_hold_is_kept_from_the_observer():
+    for seed in range(10):
+        flight = with_fault("noise", "hub", {"seed": seed}, start_s=60, duration_s=3)
+        assert flight.outcome.passed
+        assert rate_error_deg_s(flight)[1205:].max() < 0.005  # what one pulse gives
+
+
+def test_with_the_hub_lost_the_model_coasts_on_a_smoothed_rate():
+    """The band leaves 0.03° for the last 60 s, so 0.0005°/s must be over three sigma."""
+    flights = (with_fault("nan", "hub", {"seed": seed}, start_s=60) for seed in range(20))
+    assert sum(rate_error_deg_s(flight)[-1] ** 2 for flight in flights) / 20 < (0.0005 / 3) ** 2
+
+
+def test_a_late_pulse_is_awaited_and_not_sent_again():
+    for seed in range(6):
+        flight = with_fault("delayed", "thruster", {"seed": seed}, start_s=60)
+        retuned = flight.events("loop_retuned")[0]
+        fired = flight.telemetry["thruster.level"][1200 : round(retuned.time_s / 0.05) + 6]
+        assert flight.outcome.passed and tuple(retuned.values) == (0, 5)
+        assert abs(fired).sum() <= 2
+
+
+@pytest.mark.parametrize(("kind", "target"), [("degraded", "thruster"), ("scale", "hub")])
+def test_a_changed_gain_of_the_loop_does_not_mislead_the_observer(kind, target):
+    for seed in range(4):
+        flight = with_fault(kind, target, {"seed": seed}, start_s=2)
+        seen = flight.telemetry["structure.rigid_rate_deg_s"] * (1.5 if kind == "scale" else 1)
+        error_deg_s = (flight.telemetry["estimate.rigid_rate_deg_s"] - seen)[300:]
+        assert flight.outcome.passed and abs(error_deg_s).max() < 0.01  # a fifth of the slew rate
+
+
+@pytest.mark.parametrize(
+    ("signal", "bit"),
+    [("stage_clock.start_cycle", 44), ("last_samples.hub", 37), ("estimate.b2_deg_s2", 57)],
+)
+def test_an_upset_of_a_clock_or_a_coefficient_does_not_last(signal, bit):
+    assert with_fault("bit_flip", "computer", start_s=2, signal=signal, bit=bit).outcome.passed
