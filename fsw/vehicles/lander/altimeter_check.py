@@ -3,8 +3,10 @@
 import math
 
 from bcvm.fsw.core.cycle import Cycle
+from bcvm.fsw.core.quaternion import rotate
 from bcvm.fsw.core.record import Message, Parameters, State
 from bcvm.fsw.core.task import In, Out, task
+from bcvm.fsw.core.vector import Vec3
 from bcvm.fsw.fdir.trust import Trust, Verdict, weigh
 from bcvm.fsw.gnc.samples import is_new
 from bcvm.fsw.gnc.strapdown import has_specific_force
@@ -16,6 +18,8 @@ from bcvm.fsw.vehicles.lander.navigation import (
     beam_cosine,
     covariance_after,
 )
+
+_LITTLE_DRAG_M_S = 50.0  # in a slower fall, a wrong speed hardly misleads the model of the forces
 
 
 class AltimeterGate(Parameters):
@@ -36,6 +40,10 @@ class AltimeterDoubt(Message):
     rejected: int
 
 
+class AccelerationResidual(State):
+    smoothed_B_m_s2: Vec3  # the accelerometer's reading less the model of the forces
+
+
 class AccelerometerDoubt(Message):
     suspect: int  # it differs from the model of the forces
     convicted: int  # and so did the altimeter from inertial navigation
@@ -48,6 +56,7 @@ def check_altimeter(
     tuning: DescentFilter,
     p: VerticalCovariance,
     history: AltimeterTrust,
+    residual: AccelerationResidual,
     nav: In[Navigation],
     accelerometer: In[AccelerometerSample],
     cycle: In[Cycle],
@@ -84,7 +93,11 @@ def check_altimeter(
         verdict = weigh(history.trust, agrees, cycle.step_s * (gate.coast_ratio if proven else 1.0))
         if not agrees and accelerometer_check.suspect:
             verdict = Verdict.START_AFRESH
-            accelerometer_check.convicted, accelerometer_check.suspect = 1, 0
+            # An accelerometer that reads high lifts the estimate above the echo. An altimeter that
+            # reads high slows the estimated fall, so it is the model's drag that is then too low.
+            opposed = rotate(nav.attitude, residual.smoothed_B_m_s2)[0] * residual_m < 0.0
+            if opposed or -climb_m_s < _LITTLE_DRAG_M_S:
+                accelerometer_check.convicted, accelerometer_check.suspect = 1, 0
     altimeter_check.rejected = verdict == Verdict.REJECT
     if verdict == Verdict.REJECT:
         altimeter.valid = 0

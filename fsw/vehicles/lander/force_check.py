@@ -6,14 +6,14 @@ fault. It decides only when the altimeter also disputes inertial navigation.
 
 import numpy as np
 
-from bcvm.fsw.core.record import Parameters, State
+from bcvm.fsw.core.record import Parameters
 from bcvm.fsw.core.task import In, Out, task
-from bcvm.fsw.core.vector import X_AXIS, Vec3, is_finite, norm
+from bcvm.fsw.core.vector import X_AXIS, is_finite, norm
 from bcvm.fsw.gnc.rotation import rotate, unrotate
 from bcvm.fsw.icd.sensors import AccelerometerSample
 from bcvm.fsw.vehicles.lander.air_loads import ExpectedLoads
 from bcvm.fsw.vehicles.lander.allocation import Allocation
-from bcvm.fsw.vehicles.lander.altimeter_check import AccelerometerDoubt
+from bcvm.fsw.vehicles.lander.altimeter_check import AccelerationResidual, AccelerometerDoubt
 from bcvm.fsw.vehicles.lander.messages import ChamberSample
 from bcvm.fsw.vehicles.lander.navigation import DescentFilter
 
@@ -23,10 +23,6 @@ _SMOOTHING = 0.1  # per cycle, so that a step of the throttle does not count
 class ForceModel(Parameters):
     axial_share: float  # of a canted nozzle's thrust
     tolerance_m_s2: float
-
-
-class AccelerationResidual(State):
-    smoothed_B_m_s2: Vec3
 
 
 @task(arrays=True)

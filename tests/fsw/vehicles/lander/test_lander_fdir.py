@@ -127,3 +127,24 @@ def test_mass_that_a_fault_adds_is_not_taken_off_the_propellant_burnt(duration_s
     flight = fly("lander", {"faults": [fault]})
     left_kg = flight.telemetry["motor.propellant_kg"][-1]
     assert flight.metrics["propellant_kg"] == pytest.approx(450 - left_kg, abs=1)
+
+
+@pytest.mark.parametrize("kind", ["noise", "stuck"])
+def test_the_model_stands_in_for_a_noisy_or_stuck_accelerometer(kind):
+    for seed in range(4):
+        fault = {"kind": kind, "target": "accelerometer", "start_s": 3}
+        outcome = land({"faults": [fault], "seed": seed})
+        assert outcome.passed and outcome.metrics["detection_latency_s"] < 2
+
+
+def test_an_altimeter_that_misleads_the_model_of_the_drag_does_not_convict_the_accelerometer():
+    drift = {"kind": "drift", "target": "altimeter", "start_s": 3}
+    jump = {"kind": "bias", "target": "altimeter", "start_s": 7.5}
+    telemetry = fly("lander", {"faults": [drift, jump], "duration_s": 9}).telemetry
+    assert telemetry["accelerometer_check.suspect"].any()
+    assert not telemetry["accelerometer_check.convicted"].any()
+
+
+def test_an_upset_of_the_cutoff_does_not_stop_the_motor():
+    flip = {"kind": "bit_flip", "target": "computer", "signal": "motor_command.cutoff", "bit": 21}
+    assert land({"faults": [flip | {"start_s": 15}]}).passed
