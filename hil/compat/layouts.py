@@ -34,6 +34,7 @@ _RECORDS: dict[str, type[Record]] = {
     "bcvm.fsw.vehicles.lander.nozzle_check.RecentCommands": RecentCommands,
 }
 _ADDED_ARGUMENTS = {
+    "bcvm.fsw.vehicles.lander.nozzle_check.check_nozzles": frozenset({"disturbance"}),
     "bcvm.fsw.vehicles.lander.altimeter_check.check_altimeter": frozenset({"residual"}),
     "bcvm.fsw.vehicles.lander.guidance.guide_descent": frozenset({"limit", "plan", "p", "cycle"}),
     "bcvm.fsw.vehicles.flex.observer.observe_blocks": frozenset({"doubt", "watch"}),

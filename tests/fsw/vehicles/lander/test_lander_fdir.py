@@ -148,3 +148,10 @@ def test_an_altimeter_that_misleads_the_model_of_the_drag_does_not_convict_the_a
 def test_an_upset_of_the_cutoff_does_not_stop_the_motor():
     flip = {"kind": "bit_flip", "target": "computer", "signal": "motor_command.cutoff", "bit": 21}
     assert land({"faults": [flip | {"start_s": 15}]}).passed
+
+
+def test_the_torque_of_a_nozzle_given_up_in_the_turn_is_not_made_up_twice():
+    """It is asked for 545 N there, so only a tighter tolerance finds it with every seed."""
+    lost = {"kind": "stuck_off", "target": "nozzle_2", "start_s": 3}
+    outcome = land({"faults": [lost], "onboard.thrust_tolerance_n": 520})
+    assert outcome.metrics["detection_latency_s"] < 1.5 and outcome.metrics["peak_rate_deg_s"] < 22
