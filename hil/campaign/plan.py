@@ -30,7 +30,7 @@ from bcvm.hil.scenario.tree import Tree, split_key, value_at, with_value
 
 CAMPAIGN_FILE, SCENARIO_FILE, ROWS_FILE = "campaign.toml", "scenario.toml", "rows.csv"
 _DEFAULT_RUNS = 100
-_FEWEST_REPEATS, _MOST_REPEATS, _RUNS_PER_REPEAT = 10, 100, 5
+_FEWEST_REPEATS, _MOST_REPEATS, _RUNS_PER_REPEAT = 10, 100, 10
 
 
 @dataclass(frozen=True)

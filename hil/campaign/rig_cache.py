@@ -325,8 +325,8 @@ class RigCache:
         return self._keep(_Kept(self._build(run, reloads_faults), run))
 
     def _consider_linking(self, kept: _Kept) -> None:
-        if repays(self._cycles * kept.uses // self._readied):
-            kept.simulation.link()
+        if repays(cycles := self._cycles * kept.uses // self._readied):
+            kept.simulation.link(cycles)
             kept.may_link = False
 
     def _keep(self, kept: _Kept) -> Simulation:

@@ -26,7 +26,8 @@ _START = (
     "from bcvm.hil.host.processes import serve; serve(sys.argv[1], line)"
 )
 _START_DETACHED = (
-    "import importlib, json, os, sys; os.nice(10); sys.path[:], orders = json.load(sys.stdin);"
+    "import importlib, json, os, sys; os.nice(int(sys.argv[2]));"
+    "sys.path[:], orders = json.load(sys.stdin);"
     "importlib.import_module(sys.argv[1]).main(orders)"
 )
 
@@ -70,8 +71,8 @@ def detached_processes() -> int:
     return sum(thread.name == REAPER for thread in threading.enumerate())
 
 
-def start_detached(module: str, orders: Any) -> None:
-    """Run `module.main(orders)` to its end at a low priority, unheard. It may not start at all.
+def start_detached(module: str, orders: Any, niceness: int) -> None:
+    """Run `module.main(orders)` to its end, unheard. It may not start at all.
 
     It stays in this session, since Linux weighs priorities only within one.
     """
@@ -79,7 +80,7 @@ def start_detached(module: str, orders: Any) -> None:
         json.dump([[str(Path(folder).absolute()) for folder in sys.path], orders], given)
         given.seek(0)
         child = subprocess.Popen(
-            [sys.executable, "-P", "-c", _START_DETACHED, module],
+            [sys.executable, "-P", "-c", _START_DETACHED, module, str(niceness)],
             stdin=given,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,

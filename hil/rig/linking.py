@@ -21,6 +21,8 @@ from bcvm.hil.toolchain import cache
 SETTING = "BCVM_LINK"
 LEAST_CYCLES = 50_000
 """About where a flight saves the time that it takes to find and load its link."""
+_LONG_CYCLES = 20_000_000
+"""Less flying than this ends before its link would, so the linker takes only idle time from it."""
 _requested: set[str] = set()
 
 
@@ -48,17 +50,22 @@ def _key_of(cycle: CycleText) -> str:
 
 
 def linked_loops(
-    processes: Iterable[Tables], memory: Memory, parameters: Collection[Place], wait: bool = False
+    processes: Iterable[Tables],
+    memory: Memory,
+    parameters: Collection[Place],
+    cycles: int,
+    wait: bool = False,
 ) -> list[list[Entry]]:
     """For each process, the loops that may stand in for its own once they are in the cache.
 
     The first has the values of `parameters` compiled in, and the last serves any values. So after
     the first flight of a kind, a flight with other values is linked too, and links nothing.
+    `cycles` is how many they will fly.
     """
     wait, loops, missing = wait or _rule() == "always", [], []
     for tables in processes:
-        cycles = (CycleText(tables, memory, kept) for kept in (parameters, ())[not parameters :])
-        links = {_key_of(cycle): cycle for cycle in cycles}
+        texts = (CycleText(tables, memory, kept) for kept in (parameters, ())[not parameters :])
+        links = {_key_of(cycle): cycle for cycle in texts}
         loops.append([(key, cycle.bases) for key, cycle in links.items()])
         absent = [key for key in links if cache.read_object(key) is None]
         if wait:
@@ -73,5 +80,6 @@ def linked_loops(
     missing = [request for request in missing if request["key"] not in _requested]
     if missing and detached_processes() < requests.MOST_LINKERS:
         _requested.update(request["key"] for request in missing)
-        start_detached(requests.__name__, {"folder": str(cache.cache_folder()), "links": missing})
+        orders = {"folder": str(cache.cache_folder()), "links": missing}
+        start_detached(requests.__name__, orders, 10 if cycles >= _LONG_CYCLES else 19)
     return loops

@@ -205,7 +205,8 @@ class Rig:
         if self._links() and not self._loops:
             # A campaign, which gives its rig a stand-in, changes values from run to run.
             kept = [] if self.has_stand_in else unwritten_parameters(self.processes.values())
-            loops = linked_loops(self.processes.values(), Memory(self.arenas), kept)
+            cycles = self.scenario.settings.cycles
+            loops = linked_loops(self.processes.values(), Memory(self.arenas), kept, cycles)
             self._loops = dict(zip(self.processes, loops, strict=True))
 
     def _links(self) -> bool:

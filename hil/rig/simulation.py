@@ -44,15 +44,15 @@ class Simulation:
     def start(self) -> None:
         self.end = self._program.start()
 
-    def link(self, wait: bool = False) -> None:
-        """Have the cycle linked into one function, and change over once that is done.
+    def link(self, cycles: int = 0, wait: bool = False) -> None:
+        """Have the cycle linked for so many `cycles`, and change over once that is done.
 
         Parameters that still have the rig's own values are taken to be the same in every run.
         """
         processes, first, now = self.rig.processes.values(), Memory(self.rig.arenas), self.memory
         places = unwritten_parameters(processes)
         kept = [at for at in places if np.array_equal(first.words(at), now.words(at))]
-        self._program.await_link(linked_loops(processes, first, kept, wait)[0])
+        self._program.await_link(linked_loops(processes, first, kept, cycles, wait)[0])
 
     @property
     def is_linked(self) -> bool:

@@ -159,7 +159,7 @@ def test_linked_processes_give_the_digest_of_the_plain_loop(tmp_path, mode):
 
 def test_a_flight_changes_over_when_its_link_arrives_and_keeps_its_digest(monkeypatch):
     asked = []
-    monkeypatch.setattr(linking, "start_detached", lambda module, orders: asked.append(orders))
+    monkeypatch.setattr(linking, "start_detached", lambda _, orders, niceness: asked.append(orders))
     monkeypatch.setattr(linking, "_requested", set())
     monkeypatch.setattr(linking, "_linker_source", uuid.uuid4().hex.encode)  # so not cached
     scenario = load(BARE)
@@ -224,7 +224,7 @@ def test_no_parameter_is_compiled_in_that_a_fault_or_a_command_can_write(changes
 
 def test_other_values_fly_on_the_link_that_serves_any_and_ask_for_no_other(monkeypatch):
     asked = []
-    monkeypatch.setattr(linking, "start_detached", lambda module, orders: asked.append(orders))
+    monkeypatch.setattr(linking, "start_detached", lambda _, orders, niceness: asked.append(orders))
     monkeypatch.setattr(linking, "_requested", set())
     monkeypatch.setattr(linking, "_linker_source", uuid.uuid4().hex.encode)
     Rig(load(BARE)).compile()
@@ -286,7 +286,7 @@ def test_no_law_can_tell_the_sign_of_a_nan_which_a_link_may_turn(tmp_path, preci
 
 def test_a_sweep_starts_no_more_linkers_than_can_work(monkeypatch):
     asked = []
-    monkeypatch.setattr(linking, "start_detached", lambda module, orders: asked.append(orders))
+    monkeypatch.setattr(linking, "start_detached", lambda _, orders, niceness: asked.append(orders))
     monkeypatch.setattr(linking, "detached_processes", asked.__len__)
     monkeypatch.setattr(linking, "_requested", set())
     monkeypatch.setattr(linking, "_linker_source", uuid.uuid4().hex.encode)
