@@ -27,7 +27,7 @@ def schedule(guided: bool, fdir: bool) -> Iterator[Slot]:
     if fdir:
         yield Slot(check_accelerometer, every=1, budget_us=100)
         yield Slot(check_receiver, every=1, budget_us=100)
-    yield Slot(navigate_entry, every=1, budget_us=2_000)  # for the drift's update, once a second
+    yield Slot(navigate_entry, every=1, budget_us=2_500)  # for the drift's update, once a second
     yield Slot(find_course, every=1, budget_us=200)
 
     if guided:
