@@ -1,5 +1,7 @@
 """What earlier releases wrote must keep opening. Never regenerate the files under stored/."""
 
+import csv
+import json
 import shutil
 from pathlib import Path
 
@@ -8,8 +10,11 @@ import pytest
 
 from bcvm.hil.campaign import run_campaign
 from bcvm.hil.campaign.folder import CampaignFolder
+from bcvm.hil.campaign.histories import Histories
 from bcvm.hil.campaign.plan import load_plan
 from bcvm.hil.campaign.results import Results
+from bcvm.hil.coverage.files import lcov_text
+from bcvm.hil.coverage.findings import Coverage
 from bcvm.hil.record.folder import RunFolder
 from bcvm.hil.replay.replay import replay
 from bcvm.hil.rig.rig import Rig
@@ -81,3 +86,81 @@ def test_a_stored_search_still_reports_and_reruns(path, tmp_path):
     assert bcvm("report", folder).returncode == 0
     assert "touchdown_speed_m_s" in (folder / "report.html").read_text()
     assert bcvm("rerun", folder, 3, "--no-report", "--out", tmp_path / "again").returncode == 0
+
+
+def keys_of(tree, prefix=""):
+    if not isinstance(tree, dict):
+        return set()
+    inner = (keys_of(value, f"{prefix}{key}.") for key, value in tree.items())
+    return {prefix + key for key in tree}.union(*inner)
+
+
+@named("*/covered_campaign")
+def test_stored_bins_still_give_the_signals_that_were_written_from_them(path):
+    folder = CampaignFolder(path)
+    stored = pyarrow.parquet.read_table(folder.signals)
+    again = Histories.read(folder.plan(), folder).table()
+    assert set(stored["runs"].to_pylist()) == {6}
+    assert again.select(stored.column_names).to_pydict() == stored.to_pydict()
+
+
+@named("*/*/coverage.json")
+def test_stored_coverage_still_gives_its_counts_and_its_lcov(path):
+    coverage, folder = Coverage.read(path.parent), path.parent
+    stored = json.loads((folder / "summary.json").read_text())["coverage"]
+    assert stored["branches"] == {"covered": 2, "excused": 0, "total": 2}
+    assert {name: coverage.summary()[name] for name in stored} == stored
+    assert lcov_text(coverage) == (folder / "coverage.lcov").read_text()
+
+
+@named("*/*_campaign")
+def test_a_stored_journal_still_gives_the_table_that_was_written_from_it(path):
+    folder = CampaignFolder(path)
+    stored = pyarrow.parquet.read_table(folder.results)
+    again = Results(folder.plan(), list(folder.batches())).table
+    assert repr(again.select(stored.column_names).to_pydict()) == repr(stored.to_pydict())
+
+
+@named("*/matrix")
+def test_stored_folders_still_give_the_matrix_that_was_written_from_them(path, tmp_path):
+    folders = ("checked_run", "covered_campaign")
+    assert bcvm("matrix", *folders, "--out", tmp_path / "out", cwd=path.parent).returncode == 0
+    stored, again = (
+        list(csv.DictReader((it / "matrix.csv").read_text().splitlines()))
+        for it in (path, tmp_path / "out")
+    )
+    assert [{name: row[name] for name in stored[0]} for row in again] == stored
+    stored, again = (
+        json.loads((it / "matrix.json").read_text()) for it in (path, tmp_path / "out")
+    )
+    assert keys_of(stored) <= keys_of(again)
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize(
+    ("name", "shown"),
+    [
+        ("checked_run", "dropout on tacho"),
+        ("covered_campaign", "cart.position_m"),
+        ("upset_campaign", "Silently corrupted"),
+    ],
+)
+def test_a_stored_folder_of_own_code_still_reports_without_its_project(name, shown, tmp_path):
+    folder = shutil.copytree(STORED / "third_release" / name, tmp_path / name)
+    assert bcvm("report", folder).returncode == 0
+    assert shown in (folder / "report.html").read_text()
+    assert (folder / "coverage.html").exists() == (folder / "coverage.json").exists()
+
+
+@pytest.mark.extended
+@named("*/checked_run")
+def test_a_stored_run_of_own_code_replays_and_its_checks_keep_their_keys(path, tmp_path):
+    folder, again = shutil.copytree(path, tmp_path / "run"), tmp_path / "again"
+    assert bcvm("replay", folder, "--tolerance", 1e-9).returncode == 0
+    checks = ("--coverage", "--check-code", "--check-precision", "--check-step")
+    flown = bcvm("run", folder / "scenario.toml", "--mode", "fused", *checks, "--out", again)
+    assert flown.returncode == 0, flown.stdout + flown.stderr
+    for name in ("summary", "code_check", "precision_check", "step_check"):
+        stored, now = (json.loads((it / f"{name}.json").read_text()) for it in (folder, again))
+        assert stored["format"] == 1
+        assert keys_of(stored) <= keys_of(now), name
