@@ -42,15 +42,17 @@ from bcvm.fsw.vehicles.smallsat.mekf import (
 )
 from bcvm.fsw.vehicles.smallsat.messages import AttitudeEstimate, Ephemeris
 from bcvm.fsw.vehicles.smallsat.triad import direction, triad
+from bcvm.fsw.vehicles.smallsat.turn_bias import STEADY_RAD_S
 
 FILTER_ALIGNED = event("filter_aligned", "the attitude filter started from the Sun and the field")
-_OUTAGE_S = 10.0
+_OUTAGE_S, _NEXT_FIX_S = 10.0, 2.0
+_SUN_GAIN = 0.01  # the most that a Sun sample may weigh while a tracker sees
 _AIDED_RAD = 0.5 * DEGREE  # what the biases of the Sun and the field may do in an outage
-_GYRO_SCALE, _TURN_S = 0.002, 200.0  # the gyro's error as a share of the rate, and its duration
-_STEADY_RAD_S = 0.2 * DEGREE  # up to which that error may pass for a bias
+_GYRO_SCALE, _TURN_S = 0.0015, 200.0  # the gyro's error as a share of the rate, and its duration
 _WELL_KNOWN = 0.3  # the bias's sigma, as a share of that error
 _ALIGNMENT_RAD = 0.02 * DEGREE  # between two heads
-_FIELD_GAP_S = 0.95  # the field model's error changes slowly, so more samples tell no more
+FIELD_GAP_S = 0.95  # the field model's error changes slowly, so more samples tell no more
+_DRIFTED, _FAULTY = 1.5, 5.0  # misfits of the field, as multiples of its own error
 _PAIR_AGE_S = 2.0
 _TRIAD_SIGMA_RAD, _TRIAD_LEAST_SINE, _TRIAD_MISFIT = 1.5 * DEGREE, 0.4, 0.1
 _FEW_SUN_REJECTIONS, _MANY_SUN_REJECTIONS = 20, 240
@@ -78,7 +80,7 @@ class HeadSeen(State):
 
 class FieldAiding(Parameters):
     sigma_rad: float
-    above_rad: float  # while the filter's sigma is smaller, the field would only do harm
+    above_rad: float  # while the filter predicts the field better, it would only do harm
 
 
 class AidsSeen(State):
@@ -116,7 +118,7 @@ def _allow_for_scale(covariance: Covariance, nav: AttitudeEstimate, step_s: floa
 
     A bias that is already well known is in no such danger.
     """
-    slip_rad_s = _GYRO_SCALE * (np.linalg.norm(nav.rate_B_rad_s) - _STEADY_RAD_S)
+    slip_rad_s = _GYRO_SCALE * (np.linalg.norm(nav.rate_B_rad_s) - STEADY_RAD_S)
     if slip_rad_s > 0.0 and np.trace(covariance.bias) > (_WELL_KNOWN * slip_rad_s) ** 2:
         covariance.turn = covariance.turn + slip_rad_s**2 * _TURN_S * step_s * np.eye(3)
 
@@ -193,6 +195,9 @@ def correct_by_moving_sun(
         return
     seen.sun_cycle = sun_sensor.sample_cycle
     expected, R = unrotate(nav.attitude, ephemeris.sun_N), tuning.sun_sigma_rad**2
+    # After a gap in the gyro, the Sun's noise would kick the body just before the next fix came.
+    if cycle.time_s - aids.fix_s < _NEXT_FIX_S and np.trace(covariance.turn) > _SUN_GAIN * R:
+        return
     innovation = sun_now(mountings, history, sun_sensor, cycle) - expected
     taken = correct(covariance, skew(expected), innovation, R, R, mekf, nav, report)
     aids.sun_rejections = 0 if taken else aids.sun_rejections + 1
@@ -212,14 +217,22 @@ def correct_by_field(
     nav: Out[AttitudeEstimate],
     report: Out[VectorInnovation],
 ) -> None:
-    due = (last.cycle - aids.field_cycle) * cycle.period_s >= _FIELD_GAP_S
-    needed = nav.attitude_valid and mekf.sigma_deg * DEGREE > aiding.above_rad
-    if not (due and needed and field.valid and ephemeris.valid):
+    """Only while the filter predicts the field's direction worse than the model knows it.
+
+    Doubt about a turn around the field does not count. With the Sun near that line, the filter
+    would remove it by the model's error, magnified by one over the sine between them. A misfit
+    well beyond that error does count, since a filter may be too sure of its gyro bias.
+    """
+    due = (last.cycle - aids.field_cycle) * cycle.period_s >= FIELD_GAP_S
+    if not (due and nav.attitude_valid and field.valid and ephemeris.valid):
         return
     aids.field_cycle, R = last.cycle, aiding.sigma_rad**2
     seen, model = field_pair(history, last, ephemeris, cycle)
-    expected = unrotate(nav.attitude, model)
-    correct(covariance, skew(expected), seen - expected, R, R, mekf, nav, report)
+    expected, P = unrotate(nav.attitude, model), covariance.turn
+    unsure = np.trace(P) - expected @ P @ expected > aiding.above_rad**2  # the trace of H P Hᵀ
+    misfit_rad = np.linalg.norm(seen - expected)
+    if unsure or _DRIFTED * aiding.above_rad < misfit_rad < _FAULTY * aiding.above_rad:
+        correct(covariance, skew(expected), seen - expected, R, R, mekf, nav, report)
 
 
 @task(arrays=True)

@@ -40,7 +40,7 @@ class CoilDoubt(Message):
     swap: int  # a monitor sets this, to swap that coil's sign
 
 
-def _asked_am2(coil_map: CoilMap, health: ActuatorHealth, command: CoilCommand, i: int) -> float:
+def asked_of(coil_map: CoilMap, health: ActuatorHealth, command: CoilCommand, i: int) -> float:
     sent_am2: float = command.voltage_volt[i] * coil_map.am2_per_volt[i]
     return -sent_am2 if health.reversed_coils >> i & 1 else sent_am2
 
@@ -73,12 +73,12 @@ def check_coils(
         extra_tesla = rotate(timing.mounting, magnetometer.field_S_tesla) - field.field_B_tesla
         error_am2, power = extra_tesla * (1.0 / coupling.tesla_per_am2), 0.0
         for i in range(count):
-            asked_am2 = _asked_am2(coil_map, health, coil_command, i)
+            asked_am2 = asked_of(coil_map, health, coil_command, i)
             error_am2 -= effect[i] * asked_am2 * coil_map.axis[i]
             power += asked_am2 * asked_am2
         for i in range(count if is_finite(error_am2) else 0):
             if abs(coil_command.voltage_volt[i]) > _LEAST_DRIVE * coil_map.max_volt[i]:
-                weight = _asked_am2(coil_map, health, coil_command, i) / power
+                weight = asked_of(coil_map, health, coil_command, i) / power
                 step = weight * dot(error_am2, coil_map.axis[i])
                 effect[i] += _LEARNING * clamp(step, -1.0, 1.0)
     watch.suspect = 0

@@ -1,11 +1,11 @@
-"""Checks that an ephemeris makes possible: of the magnetometer, and of a tracker's fixes."""
+"""Checks of the magnetometer and of a tracker's fixes, for a tracker that is often blind."""
 
 import numpy as np
 
 from bcvm.fsw.core.cycle import Cycle
 from bcvm.fsw.core.record import Floats, Message, State
 from bcvm.fsw.core.task import In, Out, task
-from bcvm.fsw.core.vector import DEGREE
+from bcvm.fsw.core.vector import DEGREE, Vec3
 from bcvm.fsw.fdir.smoothing import share_of
 from bcvm.fsw.gnc.rotation import rotate, turn_between
 from bcvm.fsw.gnc.samples import is_new, time_after
@@ -18,12 +18,16 @@ from bcvm.fsw.vehicles.smallsat.aiding import (
     fix_now,
     sun_now,
 )
+from bcvm.fsw.vehicles.smallsat.coil_check import CoilCoupling
+from bcvm.fsw.vehicles.smallsat.coil_drive import DipoleDemand
 from bcvm.fsw.vehicles.smallsat.direct_attitude import SensorMountings
 from bcvm.fsw.vehicles.smallsat.field_tracker import NEVER, FieldEstimate, LastField
 from bcvm.fsw.vehicles.smallsat.messages import AttitudeEstimate, Ephemeris
-from bcvm.fsw.vehicles.smallsat.rate_vote import RateDoubt, RateWitnesses
+from bcvm.fsw.vehicles.smallsat.rate_vote import RateDoubt, RateWitnesses, has_testified
 
 _SMOOTHING_S = 1.0
+_LATEST_S = 0.6  # a coil is surely off this long after its command
+_EXPLAINED = 0.5  # of the field's turn: the orbit and the noise make the rest
 _DISPUTE_RAD = 3.0 * DEGREE  # more than the filter drifts in an outage
 _BETTER_RAD = 0.5 * DEGREE  # by which a fix must fit the Sun and the field better, to win
 
@@ -35,6 +39,15 @@ class FieldSeen(State):
 class FieldCheck(Message):
     misfit: float  # of the field's strength from the model's, as a share, smoothed
     hide: int  # a monitor sets this, to hide the magnetometer from other tasks
+
+
+class LastDrive(State):
+    """Private: its layout may change."""
+
+    driven_s: float  # when a dipole was last asked for
+    driven_B_am2: Vec3
+    then_s: float  # when the field last testified
+    then_B_am2: Vec3  # the dipole that may have been on then
 
 
 class FixSeen(State):
@@ -65,6 +78,35 @@ def check_field(
     if field_check.hide:  # and what it has said against the gyro is struck out
         magnetometer.valid, field_check.hide = 0, 0
         witnesses.field.judged_cycle, rate_check.gyro_deg_s = NEVER, 0.0
+
+
+@task(arrays=True)
+def allow_for_late_coils(
+    coupling: CoilCoupling,
+    drive: LastDrive,
+    witnesses: RateWitnesses,
+    last: In[LastField],
+    dipole: In[DipoleDemand],
+    cycle: In[Cycle],
+    rate_check: Out[RateDoubt],
+) -> None:
+    """Strikes out a turn of the field that a coil could have made, had it still been on.
+
+    The dipole jumps as a slew begins or ends. In an outage the field is the only witness, so a late
+    coil would then convict the gyro.
+    """
+    witness = witnesses.field
+    if witness.cycle == cycle.count:
+        recent = cycle.time_s - drive.driven_s < _LATEST_S
+        now_am2 = drive.driven_B_am2 * (1.0 if recent else 0.0)
+        stray_tesla = abs(coupling.tesla_per_am2) * np.linalg.norm(now_am2 - drive.then_B_am2)
+        turn_rad = np.linalg.norm(witness.error_deg_s) * DEGREE * (cycle.time_s - drive.then_s)
+        explained = stray_tesla > _EXPLAINED * turn_rad * np.linalg.norm(last.field_B_tesla)
+        if explained and not has_testified(witnesses.tracker, cycle):
+            witness.judged_cycle, rate_check.gyro_deg_s = NEVER, 0.0
+        drive.then_s, drive.then_B_am2 = cycle.time_s, now_am2
+    if np.any(dipole.dipole_B_am2 != 0.0):
+        drive.driven_s, drive.driven_B_am2 = cycle.time_s, dipole.dipole_B_am2
 
 
 def _misfit(attitude: Floats, seen_B: Floats, model_N: Floats) -> float:

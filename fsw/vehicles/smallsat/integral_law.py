@@ -9,7 +9,13 @@ from bcvm.fsw.core.vector import DEGREE, Vec3
 from bcvm.fsw.gnc.rotation import turn_between
 from bcvm.fsw.icd.demands import TorqueDemand
 from bcvm.fsw.vehicles.smallsat.acceleration_law import AccelerationGains
-from bcvm.fsw.vehicles.smallsat.messages import AttitudeEstimate, ModeStatus, Steering, is_pointing
+from bcvm.fsw.vehicles.smallsat.messages import (
+    AttitudeEstimate,
+    Mode,
+    ModeStatus,
+    Steering,
+    is_pointing,
+)
 
 _LINEAR_RAD = 0.5 * DEGREE  # a larger error would only wind it up
 _LARGEST_SHARE = 0.5  # of the acceleration limit
@@ -33,12 +39,20 @@ def integrate_error(
     cycle: In[Cycle],
     demand: Out[TorqueDemand],
 ) -> None:
-    """Runs after the law, and adds to its demand."""
-    if not (is_pointing(status.mode) and status.steering == Steering.WHEELS and nav.rate_valid):
+    """Runs after the law, and adds to its demand.
+
+    A slew empties it, since the wheels may end up turning the other way. It then waits while the
+    error closes faster than k_i / k_p, or what it gathered would carry the body past the target.
+    """
+    error, most = turn_between(status.target, nav.attitude), _LARGEST_SHARE * law.most_rad_s2
+    near, slewing = error @ error < _LINEAR_RAD**2, status.mode == Mode.SLEW
+    flies = is_pointing(status.mode) and status.steering == Steering.WHEELS and nav.rate_valid
+    if not flies or (slewing and not near):
         integral.acceleration_B_rad_s2 = np.zeros(3)
         return
-    error, most = turn_between(status.target, nav.attitude), _LARGEST_SHARE * law.most_rad_s2
-    if error @ error < _LINEAR_RAD**2:
+    closing = -error @ (nav.rate_B_rad_s - status.spin_B_rad_s)
+    arriving = slewing and law.hold_per_s2 * closing > gain.per_s3 * (error @ error)
+    if near and not arriving:
         total = integral.acceleration_B_rad_s2 - gain.per_s3 * cycle.step_s * error
         integral.acceleration_B_rad_s2 = np.clip(np.nan_to_num(total), -most, most)
     demand.torque_B_nm = demand.torque_B_nm + law.body_kg_m2 @ integral.acceleration_B_rad_s2

@@ -27,6 +27,7 @@ class Guard(IntEnum):
     PASSED = 0
     NOT_FITTED = 1
     TOO_FAST = 2
+    DAMAGED = 3
 
 
 _MODES = tuple(mode.name.lower() for mode in Mode)
@@ -44,9 +45,10 @@ REQUEST_REFUSED = event(
     "request_refused",
     "a request for mode {1:.0f} was refused: {name}",
     "warning",
-    ("", "the vehicle cannot fly it", "the rate is too high or unknown"),
+    ("", "the vehicle cannot fly it", "the rate is too high or unknown", "its serial is damaged"),
 )
 KEEP_STEERING = -1
+_MOST_REQUESTS = 15  # between two runs of the mode manager
 _CIRCLING_SHARE, _CIRCLING_RATES = 0.1, 3.0  # of the rate, along the error; of the hold's limit
 _MODE_COUNT, _STEERING_COUNT = len(Mode), len(Steering)
 
@@ -196,8 +198,12 @@ def manage_modes(
     sequencer.slow_for_s = sequencer.slow_for_s + cycle.step_s if is_slow else 0.0
     _run_timeline(rules, timeline, sequencer, mode_clock, status, cycle, events)
     if request.serial != sequencer.served:
-        sequencer.served = request.serial
         guard = _guard(rules, sequencer, status, request.mode, request.steering)
+        # A request that was never filled in asks for IDLE, so a flipped bit would end all control.
+        counted = sequencer.served < request.serial <= sequencer.served + _MOST_REQUESTS
+        if request.mode == Mode.IDLE and not counted:
+            guard = Guard.DAMAGED
+        sequencer.served = request.serial
         if guard == Guard.PASSED:
             sequencer.suspended = request.mode == Mode.SAFE
             _enter(rules, mode_clock, status, request.mode, request.steering, cycle, events)

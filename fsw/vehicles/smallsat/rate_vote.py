@@ -74,10 +74,13 @@ def _testify(witness: Witness, error_rad: Vec3, cycle: Cycle) -> None:
         witness.error_deg_s = scale(error_rad, 1.0 / (span_s * DEGREE))
 
 
+def has_testified(witness: Witness, cycle: Cycle) -> bool:
+    return (cycle.count - witness.judged_cycle) * cycle.period_s <= _LIFE_S
+
+
 def _size_deg_s(witness: Witness, cycle: Cycle) -> float:
     """Infinite for a witness with nothing recent to say."""
-    recent = (cycle.count - witness.judged_cycle) * cycle.period_s <= _LIFE_S
-    return norm(witness.error_deg_s) if recent else math.inf
+    return norm(witness.error_deg_s) if has_testified(witness, cycle) else math.inf
 
 
 def _blame(seen: RateWitnesses, cycle: Cycle, blame: RateDoubt) -> None:

@@ -15,8 +15,9 @@ from bcvm.fsw.vehicles.smallsat.aiding import (
 from bcvm.fsw.vehicles.smallsat.coil_check import check_coils
 from bcvm.fsw.vehicles.smallsat.coil_drive import drive_coils
 from bcvm.fsw.vehicles.smallsat.coil_manoeuvres import relay_by_coils, steer_spin_axis
-from bcvm.fsw.vehicles.smallsat.cross_checks import check_field, check_fix
+from bcvm.fsw.vehicles.smallsat.cross_checks import allow_for_late_coils, check_field, check_fix
 from bcvm.fsw.vehicles.smallsat.direct_attitude import follow_gyro, follow_sensors
+from bcvm.fsw.vehicles.smallsat.field_calibration import calibrate_magnetometer
 from bcvm.fsw.vehicles.smallsat.field_tracker import track_field
 from bcvm.fsw.vehicles.smallsat.guidance import guide, infer_target_rate
 from bcvm.fsw.vehicles.smallsat.integral_law import integrate_error
@@ -28,9 +29,11 @@ from bcvm.fsw.vehicles.smallsat.modes import manage_modes
 from bcvm.fsw.vehicles.smallsat.mrp_law import mrp_feedback
 from bcvm.fsw.vehicles.smallsat.orbit_propagator import correct_by_gps, propagate_orbit
 from bcvm.fsw.vehicles.smallsat.pair_stepping import step_pair
+from bcvm.fsw.vehicles.smallsat.rate_observer import smooth_noisy_gyro
 from bcvm.fsw.vehicles.smallsat.rate_vote import vote_on_rate, witness_by_field
 from bcvm.fsw.vehicles.smallsat.recovery import keep_bias, obey_safe_mode, replan_wheels
 from bcvm.fsw.vehicles.smallsat.tumble_check import check_tumble
+from bcvm.fsw.vehicles.smallsat.turn_bias import unlearn_turn
 from bcvm.fsw.vehicles.smallsat.wheel_check import check_wheels
 from bcvm.fsw.vehicles.smallsat.wheel_drive import drive_wheels, sum_momentum
 
@@ -85,6 +88,8 @@ def _head(craft: Configuration, name: str, head: dict[str, str]) -> Iterator[Slo
 
 def _aiding(craft: Configuration) -> Iterator[Slot]:
     """Each row keeps the name that it has in the plain filter."""
+    if craft.fdir and craft.torquers:
+        yield Slot(unlearn_turn, every=1, budget_us=100, bind={"rest": "bcvm_bias_at_rest"})
     yield Slot(remember_turns, every=1, budget_us=100)
     if "sun_sensor" in craft.instruments:
         if craft.aided_by_field:
@@ -102,6 +107,8 @@ def _filter(craft: Configuration) -> Iterator[Slot]:
     if craft.fdir:
         yield Slot(keep_bias, every=1, budget_us=100)
     yield Slot(propagate_attitude, every=1, budget_us=200)
+    if craft.fdir and craft.coils and craft.steers_spin_axis and not craft.torquers:
+        yield Slot(smooth_noisy_gyro, every=1, budget_us=100, bind={"noise": "bcvm_gyro_noise"})
     if craft.aided:
         yield from _aiding(craft)
         return
@@ -121,6 +128,9 @@ def _navigation(craft: Configuration) -> Iterator[Slot]:
         yield Slot(follow_sensors, every=1, budget_us=100)
     elif "gyro" in craft.instruments:
         yield Slot(follow_gyro, every=1, budget_us=100)
+    if craft.aided_by_field and craft.has_tracker:
+        bind = {"learned": "bcvm_field_bias"}
+        yield Slot(calibrate_magnetometer, every=1, budget_us=100, bind=bind)
     if craft.coils or craft.aided_by_field:
         yield Slot(track_field, every=1, budget_us=100)
 
@@ -128,6 +138,9 @@ def _navigation(craft: Configuration) -> Iterator[Slot]:
 def _checks(craft: Configuration) -> Iterator[Slot]:
     if craft.coils and craft.has_tracker:
         yield Slot(witness_by_field, every=1, budget_us=100)
+        if craft.aided and craft.coils_disturb_magnetometer:
+            bind = {"drive": "bcvm_last_drive"}
+            yield Slot(allow_for_late_coils, every=1, budget_us=100, bind=bind)
     if craft.coils and craft.coils_disturb_magnetometer:
         yield Slot(check_coils, every=1, budget_us=100)
     if craft.wheels:

@@ -27,7 +27,8 @@ from bcvm.plant.vehicles.smallsat.true_target import axes_along
 
 _FASTEST_SEARCH_DEG_S = 1.0
 _RESLEW_DEG = 2.0
-_FIELD_HELPS_DEG = 0.5  # a tracker's craft uses the field only when it knows its attitude less well
+# A tracker's craft uses the field only while the filter predicts it less well than this.
+_FIELD_HELPS_DEG, _FULL_FIELD_HELPS_DEG = 0.5, 0.3  # the second with the whole onboard model
 _LEAST_NOISE_ARCSEC = 0.01
 
 
@@ -52,11 +53,13 @@ def aiding_records(plan: MissionPlan) -> dict[str, Record]:
     length = max(8, 1 << (plan.cycle_at(plan.onboard.latency_s) + 1).bit_length())
     history = TurnHistory(cycle=[-1] * length, past=np.tile(IDENTITY, (length, 1)))
     has_tracker = HEADS[0] in plan.instruments
+    full = plan.onboard.field_degree == MOST_DEGREE
+    helps_deg = _FULL_FIELD_HELPS_DEG if full else _FIELD_HELPS_DEG
     records: dict[str, Record] = {
         "history": history,
         "field_aiding": FieldAiding(
             sigma_rad=plan.navigation.field_sigma_deg * DEGREE,
-            above_rad=_FIELD_HELPS_DEG * DEGREE * has_tracker,
+            above_rad=helps_deg * DEGREE * has_tracker,
         ),
     }
     for index, name in enumerate(HEADS):
