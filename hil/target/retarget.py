@@ -17,7 +17,8 @@ from bcvm.hil.toolchain.portable import ARRAY
 
 FILES = ("retarget.py", "inlining.py", "kernels.py", "debug_info.py")
 """Those of this package that shape one function's code."""
-_USUAL, _UNROLLED = 300, 10_000  # the most instructions that a loop may unroll to
+# The most instructions that a loop may unroll to. The second has room for a full table of monitors.
+_USUAL, _UNROLLED = 300, 50_000
 _TO_DOUBLE = re.compile(r"= sitofp i64 ([^ ]+) to double")
 _DEFINITION = re.compile(r"^(define .*) \{$", re.M)
 _ATOMIC = re.compile(r"(load|store) atomic (.*) (?:acquire|release),")

@@ -15,7 +15,7 @@ from bcvm.hil.target.emulator import _engine
 from bcvm.hil.target.image import linked_program
 from bcvm.hil.target.processors import PROCESSORS
 from bcvm.hil.target.runtime import runtime_objects
-from tests.targets import ON_A_TARGET
+from tests.targets import ON_A_TARGET, counts_of, fly_on
 
 pytestmark = ON_A_TARGET
 M7 = PROCESSORS["cortex-m7"]
@@ -113,3 +113,12 @@ def test_the_library_calls_them(processor):
     graph = CallGraph(linked_program(rig.target.plan), "arm")
     reached = {function.name for function in graph.reached_from(graph.named("flight_step"))}
     assert reached >= {"bcvm_checksum", "bcvm_distance", "bcvm_copy_words"}
+
+
+def test_each_row_of_a_long_table_of_monitors_is_compiled_to_its_own_check():
+    """A row that is read from the table as it runs takes about a hundred instructions."""
+    row = {"signal": "spread.a_rad_s", "check": "range", "max": 1e9}
+    rows = {f"fdir.monitors.m{n}": row for n in range(15)}
+    flight = fly_on("cortex-m7", "lander", rows | {"duration_s": 0.2})
+    monitors = len(flight.simulation.rig.scenario.settings.fdir.monitors)
+    assert counts_of(flight)["tasks"]["run_monitors"]["worst_instructions"] < 50 * monitors
