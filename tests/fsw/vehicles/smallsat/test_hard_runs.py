@@ -54,7 +54,7 @@ def test_a_noisy_gyro_does_not_swing_the_spin_axis():
 
 def test_a_jump_of_the_gyro_in_a_spin_is_learned_as_bias_at_once():
     fault = {"kind": "bias", "target": "gyro", "start_s": 600, "size": 0.01}
-    flight = flight_of("cubesat_coils_faults", {"duration_s": 640, "faults": [fault]})
+    flight = flight_of("cubesat_coils_faults", {"duration_s": 615, "faults": [fault]})
     bias = flight.columns("mekf.bias_B_*")
     assert bias[-1] - bias[flight.telemetry["time_s"] < 600][-1] == pytest.approx(0.01, rel=0.2)
 
@@ -65,7 +65,8 @@ def test_a_jump_of_the_gyro_in_a_spin_is_learned_as_bias_at_once():
 def test_a_late_coil_does_not_convict_the_gyro(coil, seed):
     fault = {"kind": "delayed", "target": coil, "start_s": 300}
     flight = flight_of("cubesat_faults", {"seed": seed, "faults": [fault]})
-    assert flight.outcome.passed and flight.telemetry["nav.rate_valid"][1:].all()
+    assert flight.outcome.passed
+    assert flight.telemetry["rate_check.gyro_deg_s"].max() < 0.5  # the limit of `gyro_wrong`
 
 
 def test_a_noisy_sun_sensor_does_no_more_harm_than_a_lost_one():
@@ -135,5 +136,16 @@ def test_a_damaged_serial_is_no_request_to_go_idle():
 def test_the_field_corrects_a_filter_that_is_too_sure_of_its_gyro_bias():
     plan = load_plan("cubesat_dispersion")
     plan.campaign = plan.campaign.model_copy(update={"seed": 220})
-    outcome = flown("cubesat_dispersion", plan.case(19).changes(plan.base) | {"duration_s": 3300})
-    assert outcome.metrics["longest_outage_s"] > 800 and outcome.metrics["outage_error_deg"] < 2
+    changes = plan.case(19).changes(plan.base) | {"duration_s": 3300}
+    flight = flight_of("cubesat_dispersion", changes)
+    assert flight.metrics["longest_outage_s"] > 800 and flight.metrics["outage_error_deg"] < 2
+    used = np.diff(flight.telemetry["field_innovation.test_ratio"], prepend=0) != 0
+    assert used[flight.telemetry["mekf.sigma_deg"] < 0.25].any()  # well below the field's 0.3°
+
+
+def test_a_gyro_that_misjudged_a_slew_is_trusted_less_in_the_holds_after_it():
+    fault = {"kind": "scale", "target": "gyro", "start_s": 300}
+    flight = flight_of("cubesat_faults", {"duration_s": 1700, "faults": [fault]})
+    time_s, sigma_deg = flight.telemetry["time_s"], flight.telemetry["mekf.sigma_deg"]
+    assert flight.events("bias_restored") and flight.telemetry["star_tracker.valid"][-9:].all()
+    assert np.median(sigma_deg[time_s > 1680]) > 1.2 * sigma_deg[time_s < 290][-1]
