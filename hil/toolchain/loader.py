@@ -3,32 +3,56 @@
 import ctypes
 import functools
 import hashlib
+import struct
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from bcvm._errors import RigError
 from bcvm.hil.toolchain.cache import cache_folder, read_object, symbol_of
-from bcvm.hil.toolchain.maths_library import PREFIX, host_library
+from bcvm.hil.toolchain.maths_library import FUNCTIONS, PREFIX, host_library
 
 ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.POINTER(ctypes.c_void_p))
 """Every compiled function is `int64_t f(void **arguments)`."""
+_SECTION, _SECTION_TABLE_AT = struct.Struct("<IIQQQQ"), 0x28
+_PROGBITS, _NOBITS, _WRITABLE = 1, 8, 3
 
 
 @functools.cache
-def _engine() -> Any:
+def _engine(purpose: str = "functions") -> Any:
     from llvmlite import binding
 
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine()
-    return binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
+    # LLVM's own allocator may put an object's code over 2 GiB from its constants, and then aborts.
+    return binding.create_mcjit_compiler(binding.parse_assembly(""), machine, use_lmm=True)
+
+
+def _with_room_for_addresses(code: bytes) -> bytes:
+    """Turns an ELF object's empty note into a page of data.
+
+    llvmlite reserves all of an object's memory at once, but leaves out the addresses of the
+    functions that it calls. They go in this page.
+    """
+    first, size, count = struct.unpack_from("<Q10xHH", code, _SECTION_TABLE_AT)
+    patched = bytearray(code)
+    for at in range(first, first + size * count, size):
+        name, kind, flags, address, offset, length = _SECTION.unpack_from(code, at)
+        if (kind, flags, length) == (_PROGBITS, 0, 0):
+            _SECTION.pack_into(patched, at, name, _NOBITS, _WRITABLE, address, offset, 4096)
+    return bytes(patched)
 
 
 @functools.cache
 def _load_maths() -> None:
+    """In an engine of its own, so that it is called through stubs, which reach any distance."""
     from llvmlite import binding
 
-    _engine().add_object_file(binding.ObjectFileRef.from_data(host_library()))
+    engine, code = _engine("maths"), _with_room_for_addresses(host_library())
+    engine.add_object_file(binding.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    for symbol in (PREFIX + name + suffix for name in FUNCTIONS for suffix in ("", "f")):
+        binding.add_symbol(symbol, engine.get_function_address(symbol))
 
 
 @functools.cache
@@ -40,7 +64,7 @@ def _load_object(key: str) -> None:
         raise RigError(f"compiled code vanished from {cache_folder()}. Run the command again.")
     if PREFIX.encode() in code:
         _load_maths()
-    _engine().add_object_file(binding.ObjectFileRef.from_data(code))
+    _engine().add_object_file(binding.ObjectFileRef.from_data(_with_room_for_addresses(code)))
     _engine().finalize_object()
 
 

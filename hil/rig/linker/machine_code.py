@@ -110,14 +110,18 @@ def _copying_by_words(module: Any) -> Any:
         target, source, size = copy[1], copy[2], int(copy[3])
         if size % WORD_BYTES or size > _MOST_COPIED_WORDS * WORD_BYTES:
             return copy[0]
-        words = ((f"%copy.{copy.start()}.{at}", at) for at in range(0, size, WORD_BYTES))
-        return "\n".join(
+        words = [(f"%copy.{copy.start()}.{at}", at) for at in range(0, size, WORD_BYTES)]
+        loads = (
             f"""{word}.from = getelementptr i8, ptr {source}, i64 {at}
-            {word}.to = getelementptr i8, ptr {target}, i64 {at}
-            {word} = load i64, ptr {word}.from, align 1
+            {word} = load i64, ptr {word}.from, align 1"""
+            for word, at in words
+        )
+        stores = (
+            f"""{word}.to = getelementptr i8, ptr {target}, i64 {at}
             store atomic i64 {word}, ptr {word}.to unordered, align 8"""
             for word, at in words
         )
+        return "\n".join([*loads, *stores])
 
     return _parse(_CYCLE_TEXT.sub(lambda body: _COPY.sub(replaced, body[0]), str(module)))
 

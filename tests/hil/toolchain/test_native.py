@@ -196,3 +196,26 @@ def test_an_edited_helper_recompiles_its_callers_and_nothing_else(tmp_path):
     assert run_with(1.0) == ["101.0", "2", "False"]
     assert run_with(2.0) == ["102.0", "1", "False"]
     assert run_with(2.0) == ["102.0", "0", "False"]
+
+
+SCATTERED = """
+import mmap
+from bcvm.hil.rig.listing import listing_of
+from bcvm.hil.rig.rig import Rig
+from bcvm.hil.rig.simulation import Simulation
+from bcvm.hil.scenario.load import load
+from bcvm.hil.toolchain import loader
+
+(rig := Rig(load("lander"))).compile()
+kept = []
+for calls in listing_of(rig.processes["fused"]).values():
+    for key, _ in calls:
+        loader.load(key)
+        kept.append(mmap.mmap(-1, 3 * 2**30, flags=mmap.MAP_PRIVATE, prot=0))
+print(Simulation(rig).run().passed)
+"""
+
+
+def test_code_loads_and_flies_in_a_process_that_maps_gigabytes_between_its_functions():
+    flown = subprocess.run([sys.executable, "-c", SCATTERED], capture_output=True, text=True)
+    assert flown.stdout == "True\n", flown.stderr
