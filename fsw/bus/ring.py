@@ -29,6 +29,7 @@ _ANNOUNCED, _SENT_NS, _FRAME = 0, 1, 2
 _FUTEX = {"x86_64": 202, "aarch64": 98}.get(platform.machine(), 0) if sys.platform == "linux" else 0
 _FUTEX_WAIT, _FUTEX_WAKE = 0, 1
 _LONGEST_WAIT_NS = 10_000_000  # then the reader looks whether its run was stopped
+_BRIEF_WAITS, _BRIEF_WAIT_NS = 4, 250_000  # if quick frames cease, the run has probably ended
 _POLL_NS = 50_000  # without futexes
 MOST_SPINS = 4096
 _RETRY_SPINNING_EVERY = 64
@@ -106,7 +107,7 @@ def receive(
     slot = _slot(ring, reader.stride, cycle.count)
     reader.arrived = 0
     if not _spin(reader, slot, cycle.count):
-        for _ in range(FOREVER):
+        for waits in range(FOREVER):
             left_ns = reader.deadline_ns - wall_ns(clock)
             seen = load_acquire(slot, _ANNOUNCED)
             if seen > cycle.count:
@@ -115,7 +116,9 @@ def receive(
                 return 0
             if not keep_going(status):
                 return End.STOPPED.value
-            _doze(ring, slot, seen, clock, min(left_ns, _LONGEST_WAIT_NS))
+            is_brief = reader.spins > 0 and waits < _BRIEF_WAITS
+            span_ns = min(left_ns, _BRIEF_WAIT_NS if is_brief else _LONGEST_WAIT_NS)
+            _doze(ring, slot, seen, clock, span_ns)
     reader.sent_ns = slot[_SENT_NS]
     if reader.sent_ns <= reader.deadline_ns:
         copy_words(frame, words_from(slot, _FRAME), reader.words)
