@@ -153,3 +153,18 @@ def test_the_writer_wakes_a_sleeping_reader_and_otherwise_makes_no_system_call(m
     bus.send(cycle + 1)
     (waited_at, first, _), (woken_at, second, readers) = calls
     assert (first, second, woken_at, readers) == (FUTEX_WAIT, FUTEX_WAKE, waited_at, 1)
+
+
+@pytest.mark.parametrize(("spins", "brief_waits"), [(4096, 4), (0, 0)])
+def test_a_reader_looks_soon_for_a_stop_only_when_quick_frames_cease(
+    monkeypatch, spins, brief_waits
+):
+    bus, spans_ns = Bus(most_spins=spins, spins=spins), []
+
+    def doze(memory, slot, seen, clock, span_ns):
+        spans_ns.append(span_ns)
+        bus.status.stop = int(len(spans_ns) == 6)
+
+    monkeypatch.setattr(ring, "_doze", doze)
+    assert bus.receive(1) == UNTOUCHED and bus.end == End.STOPPED
+    assert [span_ns < MS for span_ns in spans_ns] == [n < brief_waits for n in range(6)]

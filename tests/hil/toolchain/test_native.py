@@ -211,7 +211,8 @@ kept = []
 for calls in listing_of(rig.processes["fused"]).values():
     for key, _ in calls:
         loader.load(key)
-        kept.append(mmap.mmap(-1, 3 * 2**30, flags=mmap.MAP_PRIVATE, prot=0))
+        sizes = [4096] * 8 + [2**16] * 4 + [3 * 2**30]  # the small ones fill the gaps near its code
+        kept += [mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE, prot=0) for size in sizes]
 print(Simulation(rig).run().passed)
 """
 
